@@ -1,0 +1,1 @@
+"""Linear differential equations as circuits on one oscillator and a few qubits."""

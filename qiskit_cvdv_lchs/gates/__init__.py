@@ -1,0 +1,1 @@
+"""The gates that users put in their circuits."""

@@ -1,0 +1,52 @@
+"""What every kernel offers to the planner, the builders and the evaluator."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_cvdv_lchs.kernels.certificate import branch_certificate
+from qiskit_cvdv_lchs.support.arrays import Array, Interval
+
+
+class Kernel(ABC):
+    """A register that weighs the evolutions U(k) = exp(−it(kL + H)) into a block Σ wⱼ U(xⱼ).
+
+    Attributes:
+        scale: The positive factor α with which α times the block approximates exp(−At).
+        offset: The spectral shift. The circuit applies exp(+i·offset·x̂) once.
+        interval: The spectral interval of tL that a fitted kernel covers, or else None.
+        certified_error: A fitted kernel's certificate on its interval (y₀, y₁), in units of
+            exp(−y₀), or else None.
+    """
+
+    scale: float
+    offset: float
+    interval: Interval | None
+    certified_error: float | None
+
+    @property
+    @abstractmethod
+    def num_qubits(self) -> int:
+        """The width of the kernel register."""
+
+    @abstractmethod
+    def branches(self) -> tuple[Array, Array]:
+        """Return the nodes xⱼ and the weights wⱼ, which include the phase exp(i·offset·xⱼ)."""
+
+    def transfer(self, y: ArrayLike) -> Array:
+        """Return f(y) = scale · Σ wⱼ exp(−i y xⱼ), the kernel's stand-in for exp(−y)."""
+        nodes, weights = self.branches()
+        phases = np.exp(-1j * np.multiply.outer(np.asarray(y, dtype=float), nodes))
+        return np.asarray(self.scale * (phases @ weights))
+
+    def certificate(self, interval: Interval) -> float:
+        """Bound ‖scale·B − exp(−At)‖₂ for every H, and every tL with its spectrum in `interval`."""
+        low, high = interval
+        nodes, weights = self.branches()
+        # Working on the shifted interval keeps the squares in range when exp(−low) is extreme.
+        shifted = math.exp(math.log(self.scale) + low) * weights * np.exp(-1j * low * nodes)
+        return math.exp(-low) * branch_certificate(nodes, shifted, high - low)

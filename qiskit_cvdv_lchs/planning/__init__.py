@@ -1,0 +1,1 @@
+"""From a generator, a time and a tolerance to an immutable plan."""

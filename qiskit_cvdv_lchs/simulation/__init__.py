@@ -1,0 +1,1 @@
+"""Running circuits on Aer, and reading their results."""

@@ -1,0 +1,1 @@
+"""Argument checks, limits, progress and file writing, shared by every layer."""
