@@ -1,0 +1,113 @@
+"""The algebra of an oscillator cut off at a number of Fock levels, with x̂ = a + a†.
+
+Every generator here is tridiagonal up to phases, so one cached eigendecomposition for each
+cutoff gives its exponential at any strength.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eigh_tridiagonal
+
+from qiskit_cvdv_lchs.support.arrays import Array, frozen
+
+_RESCALE_EVERY = 16
+
+
+def quarter_turns(count: int) -> Array:
+    """Return iⁿ for n below `count`, with no rounding."""
+    return np.array([1, 1j, -1, -1j])[np.arange(count) % 4]
+
+
+def real_times(matrix: Array, values: Array) -> Array:
+    """Return `matrix @ values` without the complex copy that NumPy would make of a real matrix."""
+    real, imaginary = np.ascontiguousarray(values.real), np.ascontiguousarray(values.imag)
+    return np.asarray(matrix @ real + 1j * (matrix @ imaginary))
+
+
+def _chain_basis(couplings: Array) -> tuple[Array, Array]:
+    """Diagonalise the symmetric tridiagonal matrix with these couplings and a zero diagonal."""
+    if couplings.size == 0:
+        return frozen([0.0]), frozen([[1.0]])
+    values, vectors = eigh_tridiagonal(np.zeros(couplings.size + 1), couplings)
+    # The spectrum is symmetric, and the solver's signs are arbitrary: make both exact.
+    signs = np.sign(vectors[-1]) * (-1.0) ** np.arange(couplings.size, -1, -1)
+    return frozen((values - values[::-1]) / 2), frozen(vectors * np.where(signs, signs, 1.0))
+
+
+def _chain_exponential(basis: tuple[Array, Array], strength: float) -> Array:
+    """Return exp(strength · K), where K is the chain with the signs above its diagonal flipped."""
+    values, vectors = basis
+    # The cosine couples only sites an even distance apart and the sine only the others.
+    mixed = (vectors * (np.cos(strength * values) + np.sin(strength * values))) @ vectors.T
+    sites = np.arange(values.size)
+    return np.asarray(np.where((sites[:, None] - sites) % 4 < 2, mixed, -mixed))
+
+
+@lru_cache(maxsize=16)
+def position_basis(cutoff: int) -> tuple[Array, Array]:
+    """Return the rising eigenvalues of the truncated x̂, and its real eigenvectors as columns."""
+    return _chain_basis(np.sqrt(np.arange(1.0, cutoff)))
+
+
+@lru_cache(maxsize=32)
+def _squeeze_basis(cutoff: int, parity: int) -> tuple[Array, Array]:
+    levels = np.arange(parity, cutoff - 2, 2.0)
+    return _chain_basis(np.sqrt((levels + 1) * (levels + 2)) / 2)
+
+
+def displacement_matrix(alpha: complex, cutoff: int) -> Array:
+    """Return exp(α a† − α* a) for the truncated a."""
+    phases = np.exp(1j * np.angle(alpha) * np.arange(cutoff))
+    along_position = _chain_exponential(position_basis(cutoff), abs(alpha))
+    return np.asarray(phases[:, None] * along_position * phases.conj())
+
+
+def squeeze_matrix(r: float, cutoff: int) -> Array:
+    """Return the real matrix S(r) = exp(r (a†² − a²) / 2), which stretches x̂ by exp(r)."""
+    matrix = np.zeros((cutoff, cutoff))
+    for parity in range(min(2, cutoff)):
+        matrix[parity::2, parity::2] = _chain_exponential(_squeeze_basis(cutoff, parity), r)
+    return matrix
+
+
+def squeeze(state: ArrayLike, r: float) -> Array:
+    """Return S(r) applied to a vector of Fock amplitudes, whose length is the cutoff."""
+    result = np.array(state, dtype=complex)
+    if r == 0:
+        return result
+    for parity in range(min(2, result.size)):
+        values, vectors = _squeeze_basis(result.size, parity)
+        turns = quarter_turns(values.size)
+        modes = real_times(vectors.T, turns.conj() * result[parity::2])
+        result[parity::2] = turns * real_times(vectors, np.exp(-1j * r * values) * modes)
+    return result
+
+
+def hermite_functions(count: int, x: ArrayLike, squeezing: float = 0.0) -> Array:
+    """Return ⟨x|S(r)|n⟩ of the oscillator without cutoff: row n for each n below `count`.
+
+    Args:
+        count: The number of Fock levels.
+        x: The positions. The result has shape `(count, *x.shape)`.
+        squeezing: The squeezing r.
+    """
+    scaled = np.asarray(x, dtype=float) * math.exp(-squeezing)
+    # The Gaussian alone underflows where high levels still live, so its exponent is kept apart.
+    exponent = -(scaled**2) / 4 - squeezing / 2 - math.log(2 * math.pi) / 4
+    previous, current = np.zeros_like(scaled), np.ones_like(scaled)
+    table = np.empty((count, *scaled.shape))
+    for start in range(0, count, _RESCALE_EVERY):
+        size = np.maximum(np.hypot(previous, current), 1.0)
+        previous, current, exponent = previous / size, current / size, exponent + np.log(size)
+        stop = min(start + _RESCALE_EVERY, count)
+        for level in range(start, stop):
+            table[level] = current
+            following = (scaled * current - math.sqrt(level) * previous) / math.sqrt(level + 1)
+            previous, current = current, following
+        table[start:stop] *= np.exp(exponent)
+    return table
