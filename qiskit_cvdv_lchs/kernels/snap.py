@@ -1,0 +1,305 @@
+"""Layers of SNAP and displacement that take the vacuum to a given state.
+
+A layer's parameters are one row: N phases, then the signed length and the angle of α.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cho_factor, cho_solve
+
+from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.kernels.fock import position_basis, real_times
+from qiskit_cvdv_lchs.support.arrays import Array, frozen
+from qiskit_cvdv_lchs.support.checks import real_number, vector, whole_number
+from qiskit_cvdv_lchs.support.limits import MAX_FOCK_CUTOFF, require_at_most, require_memory
+
+_MAX_AMPLITUDES = 256
+_MAX_LAYERS = 256
+_LAYER_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
+_MAX_ITERATIONS = 200
+# An attempt ends when its progress over this many iterations would not carry it to the goal.
+_PATIENCE = 20
+_RESTARTS = 3
+# Multiplications for one call, about a minute's worth. Counting them keeps results repeatable.
+_WORK_BUDGET = 3e11
+# Small displacements stay within this distance, in α, of the target's highest level.
+_MARGIN = 3.5
+# A displacement moves the state more than a phase does, so it takes shorter steps.
+_DISPLACEMENT_STRIDE = 0.3
+_PROBE = 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SnapSequence:
+    """The product Π D(αₗ) SNAP(θₗ), whose layer 0 acts first, on the vacuum.
+
+    Attributes:
+        phases: One row a layer. Its SNAP has the phases exp(iθₙ) on the first N levels, and is
+            the identity above.
+        displacements: The complex α of each layer.
+        global_phase: The phase that makes the overlap with the target real and positive.
+        infidelity: The worse of the infidelities at the Fock cutoff and at twice that.
+        converged: Whether `infidelity` is within what was asked for.
+    """
+
+    phases: Array
+    displacements: Array
+    global_phase: float
+    infidelity: float
+    converged: bool
+
+    def state(self, cutoff: int) -> Array:
+        """Return the prepared state, global phase included, on `cutoff` Fock levels."""
+        cutoff = whole_number("cutoff", cutoff, at_least=self.phases.shape[1])
+        require_at_most("cutoff", cutoff, 2 * MAX_FOCK_CUTOFF, "give a smaller one")
+        alphas = self.displacements
+        parameters = np.column_stack([self.phases, np.abs(alphas), np.angle(alphas)])
+        return np.asarray(np.exp(1j * self.global_phase) * _Run(parameters, cutoff).state)
+
+    def __repr__(self) -> str:
+        return (
+            f"<SnapSequence: {len(self.phases)} layers on {self.phases.shape[1]} levels, "
+            f"infidelity={self.infidelity:.3g}, converged={self.converged}>"
+        )
+
+
+def snap_sequence(
+    amplitudes: ArrayLike,
+    fock_cutoff: int,
+    *,
+    infidelity: float = 1e-6,
+    layers: int | None = None,
+    seed: int = 0,
+) -> SnapSequence:
+    """Find layers of SNAP and displacement that prepare a state from the vacuum.
+
+    The sequence is fitted to the oscillator both with its cutoff and with more levels, so it
+    does not exploit the truncation. The work is bounded: where the infidelity is not reached,
+    the best sequence found comes back with `converged` false.
+
+    Args:
+        amplitudes: The N Fock amplitudes of the state, of norm 1. Trailing zeros widen the SNAP.
+        fock_cutoff: The simulated levels of the oscillator, at least N.
+        infidelity: The infidelity at which to stop.
+        layers: The number of layers. The default is the smallest found; the vacuum takes none.
+        seed: The seed of the random starts.
+    """
+    target = vector("amplitudes", amplitudes).astype(complex)
+    require_at_most(
+        "the number of amplitudes", target.size, _MAX_AMPLITUDES, "use Law–Eberly preparation"
+    )
+    norm = float(np.linalg.norm(target))
+    if not math.isclose(norm, 1, abs_tol=1e-8):
+        raise InputError(f"amplitudes must have norm 1, not {norm:.10g}; normalise them")
+    cutoff = whole_number("fock_cutoff", fock_cutoff, at_least=target.size)
+    require_at_most("fock_cutoff", cutoff, MAX_FOCK_CUTOFF, "give a smaller one")
+    goal = real_number("infidelity", infidelity, above=0, below=1)
+    if layers is not None:
+        layers = whole_number("layers", layers)
+        require_at_most("layers", layers, _MAX_LAYERS, "give fewer, or None for the fewest")
+    seed = whole_number("seed", seed, at_least=0)
+    return _sequence((target / norm).tobytes(), cutoff, goal, layers, seed)
+
+
+@lru_cache(maxsize=64)
+def _sequence(data: bytes, cutoff: int, goal: float, layers: int | None, seed: int) -> SnapSequence:
+    search = _Search(np.frombuffer(data, dtype=complex), cutoff, goal, seed)
+    best = search.measure(np.zeros((layers or 0, search.target.size + 2)))
+    if best.infidelity > goal:
+        best = search.fewest_layers(best) if layers is None else search.given_layers(best)
+    phases = np.angle(np.exp(1j * best.parameters[:, :-2]))
+    # The first SNAP meets only the vacuum.
+    phases[:1] = 0
+    alphas = best.parameters[:, -2] * np.exp(1j * best.parameters[:, -1])
+    final = np.column_stack([phases, np.abs(alphas), np.angle(alphas)])
+    states = [_Run(final, levels).state for levels in (cutoff, 2 * cutoff)]
+    phase = float(np.angle(np.vdot(states[0][: search.target.size], search.target)))
+    reached = max(_infidelity(state, search.target) for state in states)
+    return SnapSequence(frozen(phases), frozen(alphas), phase, reached, reached <= goal)
+
+
+class _Run:
+    """One pass of the vacuum through the layers, at one cutoff.
+
+    A displacement is diagonal in the position basis, between two rotations of phase space.
+    """
+
+    def __init__(self, parameters: Array, cutoff: int) -> None:
+        self.nodes, self.basis = position_basis(cutoff)
+        self.width = parameters.shape[1] - 2
+        self.after = np.exp(1j * np.outer(parameters[:, -1] + math.pi / 2, np.arange(cutoff)))
+        self.kicks = np.exp(-1j * np.outer(parameters[:, -2], self.nodes))
+        self.before = self.after.conj()
+        self.before[:, : self.width] *= np.exp(1j * parameters[:, :-2])
+        self.stages = []
+        self.state = np.eye(1, cutoff, dtype=complex)[0]
+        for before, kick, after in zip(self.before, self.kicks, self.after, strict=True):
+            turned = before * self.state
+            kicked = kick * real_times(self.basis.T, turned)
+            self.state = after * real_times(self.basis, kicked)
+            self.stages.append((turned, kicked, self.state))
+
+    def derivatives(self) -> Array:
+        """Return the exact derivative of the final state by each parameter, one row each."""
+        cutoff = self.state.size
+        levels = np.arange(cutoff)
+        rows = np.empty((len(self.stages), self.width + 2, cutoff), dtype=complex)
+        # Row n is what the rest of the sequence makes of basis state n.
+        rest = np.eye(cutoff, dtype=complex)
+        for layer in reversed(range(len(self.stages))):
+            turned, kicked, displaced = self.stages[layer]
+            rows[layer, -1] = (levels * displaced) @ rest
+            rest = (self.basis.T @ (self.after[layer, :, None] * rest).view(float)).view(complex)
+            rows[layer, -2] = -(self.nodes * kicked) @ rest
+            rest = (self.basis @ (self.kicks[layer, :, None] * rest).view(float)).view(complex)
+            rows[layer, -1] -= (levels * turned) @ rest
+            rows[layer, :-2] = turned[: self.width, None] * rest[: self.width]
+            rest *= self.before[layer, :, None]
+        return 1j * rows.reshape(-1, cutoff)
+
+
+def _infidelity(state: Array, target: Array) -> float:
+    """Return the weight of `state` outside `target`, which unlike 1 − F does not cancel."""
+    stray = state.copy()
+    stray[: target.size] -= target * np.vdot(target, state[: target.size])
+    return float(np.vdot(stray, stray).real)
+
+
+class _Candidate(NamedTuple):
+    parameters: Array
+    infidelity: float
+
+
+class _Search:
+    """Levenberg–Marquardt fits from random starts, within one budget of work."""
+
+    def __init__(self, target: Array, cutoff: int, goal: float, seed: int) -> None:
+        self.target, self.goal = target, goal
+        self.levels = math.ceil((math.sqrt(target.size) + _MARGIN) ** 2)
+        # Twice a small cutoff can be exploited too; the third stands for a real oscillator.
+        self.cutoffs = sorted({cutoff, 2 * cutoff, max(2 * cutoff, self.levels * 3 // 2)})
+        self.generator = np.random.default_rng(seed)
+        self.work = 0.0
+
+    def measure(self, parameters: Array) -> _Candidate:
+        states = (_Run(parameters, cutoff).state for cutoff in self.cutoffs)
+        return _Candidate(parameters, max(_infidelity(state, self.target) for state in states))
+
+    def given_layers(self, best: _Candidate) -> _Candidate:
+        for _ in range(_RESTARTS):
+            best = _better(best, self.attempt(len(best.parameters), patient=True))
+            if best.infidelity <= self.goal:
+                break
+        return best
+
+    def fewest_layers(self, best: _Candidate) -> _Candidate:
+        """Raise the count in growing strides until one is enough, then look into the last."""
+        too_few = 0
+        for count in _LAYER_COUNTS:
+            best = _better(best, self.attempt(count))
+            if best.infidelity <= self.goal:
+                middle = (too_few + count) // 2
+                if middle > too_few and (fewer := self.attempt(middle)).infidelity <= self.goal:
+                    return fewer
+                break
+            too_few = count
+        return best
+
+    def attempt(self, count: int, *, patient: bool = False) -> _Candidate:
+        """Fit `count` layers on no more levels than they need, and measure them on all."""
+        size = self.target.size
+        parameters = 0.5 * self.generator.normal(size=(count, size + 2))
+        parameters[:, -2] = 0.4 * np.sqrt(self.generator.exponential(size=count))
+        parameters[:, -1] = self.generator.uniform(0, 2 * math.pi, count)
+        # Without a first step out to the target's photon number, the overlap could vanish.
+        parameters[0, -2] = math.sqrt(np.abs(self.target) ** 2 @ np.arange(size))
+        levels = self.levels
+        while True:
+            cutoffs = sorted({min(cutoff, levels) for cutoff in self.cutoffs})
+            fitted = self.descend(parameters, cutoffs, patient)
+            measured = self.measure(fitted.parameters)
+            if (
+                not fitted.infidelity <= self.goal < measured.infidelity
+                or levels >= self.cutoffs[-1]
+            ):
+                return measured
+            parameters, levels = fitted.parameters, levels * 3 // 2
+
+    def descend(self, parameters: Array, cutoffs: list[int], patient: bool) -> _Candidate:
+        """Lower the distance to the target at all `cutoffs` together."""
+        size = self.target.size
+        wanted = np.concatenate([np.pad(self.target, (0, cutoff - size)) for cutoff in cutoffs])
+        strides = np.tile([1.0] * size + [_DISPLACEMENT_STRIDE] * 2, len(parameters))
+        require_memory("the SNAP fit", 64 * strides.size * wanted.size, "give fewer layers")
+
+        def moved(step: Array) -> tuple[Array, list[_Run], Array]:
+            trial = parameters + (strides * step).reshape(parameters.shape)
+            runs = [_Run(trial, cutoff) for cutoff in cutoffs]
+            return trial, runs, (np.concatenate([run.state for run in runs]) - wanted).view(float)
+
+        # The first phase on the vacuum is the global phase: start with it right.
+        step = np.zeros(strides.size)
+        step[0] = np.angle(np.vdot(_Run(parameters, cutoffs[0]).state[:size], self.target))
+        parameters, runs, residual = moved(step)
+        damping, history = 0.1, []
+        while True:
+            history.append(max(_infidelity(run.state, self.target) for run in runs))
+            if self.work > _WORK_BUDGET or _is_settled(history, self.goal, patient):
+                return _Candidate(parameters, history[-1])
+            self.work += 4 * len(parameters) * sum(cutoff**3 for cutoff in cutoffs)
+            self.work += 4 * wanted.size**2 * (strides.size + wanted.size)
+            rows = np.hstack([run.derivatives() for run in runs]).view(float) * strides[:, None]
+            gram = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
+            while damping < 1e4:
+                solve = _DampedInverse(rows, gram, damping)
+                velocity = solve(-residual)
+                # Geodesic acceleration follows the curved valleys of the last decades.
+                bend = (
+                    (moved(_PROBE * velocity)[2] - residual) / _PROBE - velocity @ rows
+                ) / _PROBE
+                trial = moved(velocity - solve(bend))
+                if trial[2] @ trial[2] < residual @ residual:
+                    (parameters, runs, residual), damping = trial, max(damping / 3, 1e-15)
+                    break
+                damping *= 3
+            else:
+                return _Candidate(parameters, history[-1])
+
+
+class _DampedInverse:
+    """The map from a change of the residual to the damped least-squares step that makes it."""
+
+    def __init__(self, rows: Array, gram: Array, damping: float) -> None:
+        # The floor keeps the matrix positive definite in spite of rounding.
+        damping = max(damping, 1e-15 * float(np.trace(gram)))
+        self.rows = rows
+        self.factor = cho_factor(gram + damping * np.eye(len(gram)), check_finite=False)
+
+    def __call__(self, change: Array) -> Array:
+        if len(self.rows) < self.rows.shape[1]:
+            return np.asarray(cho_solve(self.factor, self.rows @ change, check_finite=False))
+        return np.asarray(self.rows @ cho_solve(self.factor, change, check_finite=False))
+
+
+def _better(first: _Candidate, second: _Candidate) -> _Candidate:
+    return first if first.infidelity <= second.infidelity else second
+
+
+def _is_settled(history: list[float], goal: float, patient: bool) -> bool:
+    """Tell whether a descent has reached the goal, or is not going to."""
+    remaining = _MAX_ITERATIONS * (3 if patient else 1) - len(history)
+    if history[-1] <= goal or remaining < 0:
+        return True
+    if len(history) <= _PATIENCE:
+        return False
+    gain = math.log(history[-1 - _PATIENCE] / history[-1])
+    if patient:
+        return gain < 0.01
+    return gain * remaining / _PATIENCE < math.log(history[-1] / goal)
