@@ -76,29 +76,34 @@ def squeeze_matrix(r: float, cutoff: int) -> Array:
 
 
 def squeeze(state: ArrayLike, r: float) -> Array:
-    """Return S(r) applied to a vector of Fock amplitudes, whose length is the cutoff."""
+    """Return S(r) applied to Fock amplitudes: a vector as long as the cutoff, or such columns."""
     result = np.array(state, dtype=complex)
     if r == 0:
         return result
-    for parity in range(min(2, result.size)):
-        values, vectors = _squeeze_basis(result.size, parity)
-        turns = quarter_turns(values.size)
-        modes = real_times(vectors.T, turns.conj() * result[parity::2])
-        result[parity::2] = turns * real_times(vectors, np.exp(-1j * r * values) * modes)
+    columns = result.reshape(len(result), -1)
+    for parity in range(min(2, len(result))):
+        values, vectors = _squeeze_basis(len(result), parity)
+        turns = quarter_turns(values.size)[:, None]
+        modes = real_times(vectors.T, turns.conj() * columns[parity::2])
+        modes *= np.exp(-1j * r * values)[:, None]
+        columns[parity::2] = turns * real_times(vectors, modes)
     return result
 
 
-def hermite_functions(count: int, x: ArrayLike, squeezing: float = 0.0) -> Array:
+def hermite_functions(
+    count: int, x: ArrayLike, squeezing: float = 0.0, *, log_envelope: Array | float = 0.0
+) -> Array:
     """Return ⟨x|S(r)|n⟩ of the oscillator without cutoff: row n for each n below `count`.
 
     Args:
         count: The number of Fock levels.
         x: The positions. The result has shape `(count, *x.shape)`.
         squeezing: The squeezing r.
+        log_envelope: The logarithm of a factor at each position, which may be past the float range.
     """
     scaled = np.asarray(x, dtype=float) * math.exp(-squeezing)
     # The Gaussian alone underflows where high levels still live, so its exponent is kept apart.
-    exponent = -(scaled**2) / 4 - squeezing / 2 - math.log(2 * math.pi) / 4
+    exponent = log_envelope - scaled**2 / 4 - squeezing / 2 - math.log(2 * math.pi) / 4
     previous, current = np.zeros_like(scaled), np.ones_like(scaled)
     table = np.empty((count, *scaled.shape))
     for start in range(0, count, _RESCALE_EVERY):

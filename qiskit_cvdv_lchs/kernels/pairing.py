@@ -1,0 +1,76 @@
+"""The two states of an oscillator kernel, and the branches and certificates that they give."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_cvdv_lchs.kernels.sampling import (
+    Grid,
+    Span,
+    ideal_grid,
+    quick_certificate,
+    truncated_grid,
+)
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen
+
+
+def rounding_allowance(scale: float, low: float = 0.0) -> float:
+    """Return how far rounding can move a certificate.
+
+    Args:
+        scale: The kernel's scale, in units of exp(−low).
+        low: The start of the interval, whose size costs digits in the offset and the scale.
+    """
+    return scale * (3e-14 + 2e-15 * abs(low))
+
+
+def relative_certificate(branches: tuple[Array, Array], scale: float, interval: Interval) -> float:
+    """Return the certificate of these branches on (y₀, y₁), in units of exp(−y₀)."""
+    (nodes, weights), (low, high) = branches, interval
+    shifted = math.exp(math.log(scale) + low) * weights * np.exp(-1j * low * nodes)
+    return quick_certificate(nodes, shifted, high - low)
+
+
+class Pairing(NamedTuple):
+    """The transfer function f(y) = scale · ⟨φ|exp(−i(y − offset)x̂)|ψ⟩, at any cutoff.
+
+    Attributes:
+        prepared: The normalised seed of ψ.
+        r_prime: The squeezing of ψ.
+        postselected: The normalised seed of φ.
+        r: The squeezing of φ.
+        offset: The spectral shift.
+        scale: The positive factor in front.
+    """
+
+    prepared: Array
+    r_prime: float
+    postselected: Array
+    r: float
+    offset: float
+    scale: float
+
+    def branches(self, cutoff: int) -> tuple[Array, Array]:
+        """Return one node and one weight for each level of the truncated oscillator."""
+        return self._on(truncated_grid(*self._spans(), cutoff))
+
+    def ideal_branches(self, reach: float) -> tuple[Array, Array]:
+        """Return a quadrature of the true oscillator that holds for |y − offset| ≤ `reach`."""
+        return self._on(ideal_grid(*self._spans(), reach))
+
+    def certificate(self, interval: Interval, cutoff: int | None) -> float:
+        """Return the certificate in units of exp(−y₀); a cutoff of None is the true oscillator."""
+        reach = max(abs(end - self.offset) for end in interval)
+        branches = self.ideal_branches(reach) if cutoff is None else self.branches(cutoff)
+        return relative_certificate(branches, self.scale, interval)
+
+    def _spans(self) -> tuple[Span, Span]:
+        return Span(self.prepared.size, self.r_prime), Span(self.postselected.size, self.r)
+
+    def _on(self, grid: Grid) -> tuple[Array, Array]:
+        weights = grid.sample(self.postselected, self.r).conj()
+        weights *= grid.sample(self.prepared, self.r_prime) * np.exp(1j * self.offset * grid.nodes)
+        return frozen(grid.nodes), frozen(weights)

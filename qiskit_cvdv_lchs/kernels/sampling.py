@@ -1,0 +1,181 @@
+"""Squeezed Fock states sampled at positions, with or without a cutoff.
+
+A sample is the wavefunction times the root of its node's quadrature weight, so that overlaps are
+plain sums. Under a cutoff it is the amplitude on an eigenvector of the truncated x̂.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import roots_hermitenorm
+
+from qiskit_cvdv_lchs.kernels.certificate import error_certificate, interval_rule
+from qiskit_cvdv_lchs.kernels.fock import hermite_functions, position_basis, real_times, squeeze
+from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for
+from qiskit_cvdv_lchs.support.limits import MAX_FOCK_CUTOFF, require_at_most
+
+MAX_BRANCH_CUTOFF = 2**16
+"""Levels of a fitted kernel. Past `MAX_FOCK_CUTOFF` no matrix of that size is ever formed."""
+
+ROUNDING_DEPTH = 37.0
+"""Amplitudes under exp(−ROUNDING_DEPTH) are lost in rounding."""
+
+# From here on the asymptotic Gauss–Hermite weights are exact to rounding.
+_ASYMPTOTIC_CUTOFF = 1024
+_MAX_NODES = 2**18
+
+
+class Span(NamedTuple):
+    """The states S(r)|n⟩ with n below `levels`."""
+
+    levels: int
+    r: float
+
+    def radius(self, depth: float = ROUNDING_DEPTH) -> float:
+        """Return the |α| past which the seeds, before squeezing, are under exp(−depth)."""
+        tail = 6.5 * (depth / ROUNDING_DEPTH) ** 0.55 / self.levels ** (1 / 7)
+        return float(math.sqrt(self.levels) + tail)
+
+    def position_reach(self, depth: float = ROUNDING_DEPTH) -> float:
+        """Return the |x| past which the wavefunctions are under exp(−depth)."""
+        return 2 * self.radius(depth) * math.exp(self.r)
+
+    def frequency_reach(self, depth: float = ROUNDING_DEPTH) -> float:
+        """Return the |y| past which their Fourier transforms are under exp(−depth)."""
+        return self.radius(depth) * math.exp(-self.r)
+
+    def fock_reach(self) -> int:
+        """Return the Fock level past which the squeezed states are lost in rounding."""
+        return math.ceil((self.radius() * math.exp(abs(self.r))) ** 2)
+
+
+def squeezed_state(seed: Array, r: float, cutoff: int) -> Array:
+    """Return S(r) applied to a seed, or to columns of seeds, among `cutoff` levels."""
+    # Levels that the state never reaches do not change the exponential.
+    levels = min(cutoff, 2 ** qubits_for(Span(len(seed), r).fock_reach()))
+    _require_dense(levels)
+    state = np.zeros((cutoff, *seed.shape[1:]), dtype=complex)
+    state[: len(seed)] = seed
+    state[:levels] = squeeze(state[:levels], r)
+    return state
+
+
+def _require_dense(levels: int) -> None:
+    require_at_most(
+        "the number of Fock levels that the kernel's states fill",
+        levels,
+        2 * MAX_FOCK_CUTOFF,
+        "use less squeezing or a smaller fock_cutoff",
+    )
+
+
+class Grid(NamedTuple):
+    """Rising nodes that are symmetric about zero, or the positive half of them.
+
+    Attributes:
+        nodes: The positions.
+        steps: Their quadrature weights, or None if the states feel the cutoff.
+        cutoff: The Fock cutoff, or None for the true oscillator.
+    """
+
+    nodes: Array
+    steps: Array | None
+    cutoff: int | None
+
+    def positive_half(self) -> Grid:
+        """Return the nodes above zero, less those where the states have died out."""
+        keep = self.nodes > 0
+        if self.steps is None:
+            return Grid(self.nodes[keep], None, self.cutoff)
+        keep &= self.steps > 0
+        return Grid(self.nodes[keep], self.steps[keep], self.cutoff)
+
+    def table(self, span: Span) -> Array:
+        """Return the real samples of a span's states, as columns."""
+        if self.steps is None:
+            return self._amplitudes(np.eye(span.levels), span.r).real
+        return np.asarray((hermite_functions(span.levels, self.nodes, span.r) * self.steps**0.5).T)
+
+    def sample(self, seed: Array, r: float) -> Array:
+        """Return the samples of S(r) applied to a seed."""
+        if self.steps is None:
+            return self._amplitudes(seed, r)
+        samples = np.zeros(self.nodes.size, dtype=complex)
+        live = np.flatnonzero(self.steps)
+        for chunk in np.array_split(live, 1 + live.size * seed.size // 2**22):
+            part = Grid(self.nodes[chunk], self.steps[chunk], self.cutoff)
+            samples[chunk] = real_times(part.table(Span(seed.size, r)), seed)
+        return samples
+
+    def _amplitudes(self, seeds: Array, r: float) -> Array:
+        assert self.cutoff is not None
+        vectors = position_basis(self.cutoff)[1][:, -self.nodes.size :]
+        return real_times(vectors.T, squeezed_state(seeds, r, self.cutoff))
+
+
+def ideal_grid(first: Span, second: Span, reach: float, depth: float = ROUNDING_DEPTH) -> Grid:
+    """Return a midpoint rule for ⟨first|exp(−iux̂)|second⟩ with no cutoff and |u| ≤ `reach`."""
+    step = 2 * math.pi / (reach + first.frequency_reach(depth) + second.frequency_reach(depth))
+    half = math.ceil(min(first.position_reach(depth), second.position_reach(depth)) / step)
+    require_at_most(
+        "the number of quadrature nodes", 2 * half, _MAX_NODES, "use a narrower spectral interval"
+    )
+    return Grid(step * (np.arange(-half, half) + 0.5), np.full(2 * half, step), None)
+
+
+def truncated_grid(first: Span, second: Span, cutoff: int, depth: float = ROUNDING_DEPTH) -> Grid:
+    """Return the eigenvalues of the truncated x̂, ready to sample states of the two spans."""
+    if cutoff < _ASYMPTOTIC_CUTOFF or 1.5 * max(first.fock_reach(), second.fock_reach()) > cutoff:
+        _require_dense(cutoff)
+        return Grid(position_basis(cutoff)[0], None, cutoff)
+    # States that end well below the cutoff see only a Gauss–Hermite rule. Its weights are π over
+    # the local wavenumber of level `cutoff`, here to second order of the WKB series.
+    nodes = _hermite_nodes(cutoff)
+    live = np.abs(nodes) <= min(first.position_reach(depth), second.position_reach(depth))
+    energy = cutoff + 0.5 - nodes[live] ** 2 / 4
+    steps = np.zeros(cutoff)
+    steps[live] = math.pi / np.sqrt(
+        energy + 1 / (8 * energy) + 5 / 64 * (nodes[live] / energy) ** 2
+    )
+    return Grid(nodes, steps, cutoff)
+
+
+@lru_cache(maxsize=8)
+def _hermite_nodes(cutoff: int) -> Array:
+    """Return the roots of the Hermite polynomial, those of the inner levels to full precision."""
+    nodes = roots_hermitenorm(cutoff)[0]
+    # SciPy's roots near zero are off by about 1e-16 √cutoff, which a wide interval would amplify.
+    energy = cutoff + 0.5
+    inner = np.flatnonzero(nodes**2 < 3 * energy)
+    x = nodes[inner]
+    angle, wavenumber = np.arcsin(x / (2 * math.sqrt(energy))), np.sqrt(energy - x**2 / 4)
+    slope = np.tan(angle)
+    phase = energy * angle + x * wavenumber / 2 + (6 * slope + 5 * slope**3) / (48 * energy)
+    nodes[inner] -= (phase - math.pi * (inner - (cutoff - 1) / 2)) / wavenumber
+    return frozen(nodes)
+
+
+def quick_certificate(nodes: Array, coefficients: Array, width: float) -> float:
+    """Return `branch_certificate` for many nodes, of which most may carry next to no weight."""
+    sizes = np.abs(coefficients)
+    live = sizes >= 1e-18 * sizes.max()
+    # A branch is unitary, so leaving it out changes the block by no more than its weight.
+    dropped = float(sizes[~live].sum())
+    nodes, coefficients = nodes[live], coefficients[live]
+    points, weights = interval_rule(width, float(np.max(np.abs(nodes))))
+    # The panels are shifted copies of the first, so the phases factor into two small tables.
+    panels = points.reshape(-1, interval_rule(0.0, 0.0)[0].size)
+    within = np.exp(-1j * np.outer(nodes, panels[0])) * coefficients[:, None]
+    within = np.hstack([within, -1j * nodes[:, None] * within])
+    starts = np.arange(len(panels)) * (width / len(panels))
+    chunks = np.array_split(starts, 1 + starts.size * nodes.size // 2**20)
+    both = np.concatenate([np.exp(-1j * np.outer(chunk, nodes)) @ within for chunk in chunks])
+    values, slopes = (half.ravel() for half in np.hsplit(both, 2))
+    ends = np.array([0.0, width])
+    end_errors = np.exp(-1j * np.outer(ends, nodes)) @ coefficients - np.exp(-ends)
+    target = np.exp(-points)
+    return dropped + error_certificate(values - target, slopes + target, weights, end_errors)
