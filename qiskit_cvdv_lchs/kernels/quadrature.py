@@ -15,6 +15,7 @@ from scipy.special import roots_legendre
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.kernels.weights import Beta, Weight, evaluate_weight
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen, qubits_for, spectral_norm
 from qiskit_cvdv_lchs.support.checks import finite_array, real_number, vector, whole_number
@@ -23,7 +24,6 @@ from qiskit_cvdv_lchs.support.limits import MAX_DENSE_DIMENSION, require_at_most
 
 _FORMAT, _VERSION = "qiskit-cvdv-lchs/quadrature-kernel", 1
 _MAX_QUBITS = 20
-# Past this, exp(−y₀) times a small weight leaves the range of a float.
 _LARGEST_EXPONENT = 600
 _PAPER_BETAS = (0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
 
@@ -44,19 +44,6 @@ class QuadratureSizing(NamedTuple):
     panel_points: int
     num_terms: int
     num_qubits: int
-
-
-def checked_interval(interval: Any) -> Interval:
-    """Return `interval` as two rising floats whose exp(−y₀) is in range."""
-    try:
-        low, high = interval
-    except (TypeError, ValueError):
-        raise InputTypeError(f"interval must be a pair (low, high), but is {interval!r}") from None
-    low = real_number("the lower end of interval", low)
-    require_at_most(
-        "the size of the interval's lower end", abs(low), _LARGEST_EXPONENT, "shorten the time"
-    )
-    return low, real_number("the upper end of interval", high, at_least=low)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -100,7 +87,7 @@ class QuadratureKernel(Kernel):
             scale=scale,
             offset=0.0,
             sizing=None,
-            interval=None if interval is None else checked_interval(interval),
+            interval=None if interval is None else spectral_interval(interval),
             certified_error=None,
         )
         if self.interval is not None:
@@ -129,8 +116,9 @@ class QuadratureKernel(Kernel):
         epsilon = real_number("epsilon", epsilon, above=0, below=1)
         log_reach = min(math.log(-math.log(epsilon)) / weight.beta, _LARGEST_EXPONENT)
         remedy = "raise epsilon or beta, or use QuadratureKernel.fit"
-        require_at_most("the number of panels", math.exp(log_reach) / width, 2**_MAX_QUBITS, remedy)
-        panels = max(1, math.ceil(math.exp(log_reach) / width))
+        reach = math.exp(log_reach) / width
+        require_at_most("the number of panels", round(reach, 0), 2**_MAX_QUBITS, remedy)
+        panels = max(1, math.ceil(reach))
         normalisation = 2 * math.pi * math.exp(-(2**weight.beta))
         order = max(1, math.ceil(math.log(8 * panels * width / (3 * normalisation * epsilon), 4)))
         terms = 2 * panels * order
@@ -321,6 +309,8 @@ def scan_beta(
     start = vector("initial", initial, len(damping))
     real_number("the norm of initial", np.linalg.norm(start), above=0)
     norm_time = real_number("the norm of dissipation", spectral_norm(damping), above=0)
+    if np.linalg.eigvalsh(damping)[0] < -1e-12 * norm_time:
+        raise InputError("dissipation has a negative eigenvalue; add a multiple of the identity")
     exact = expm(-damping - 1j * turning) @ start
     if not 0 < (size := np.linalg.norm(exact)) < math.inf:
         raise OutOfReachError("the exact solution leaves the range of a float; shorten the time")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ from scipy.optimize import brentq, minimize_scalar
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.certificate import error_certificate, interval_rule
-from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel, checked_interval
+from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
+from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 from qiskit_cvdv_lchs.support.checks import real_number, whole_number
 from qiskit_cvdv_lchs.support.limits import require_at_most
@@ -143,7 +144,10 @@ def _ridge(systems: list[Array], spread: Array, aim: float) -> list[Array]:
 
 
 def _fit_grid(target: _Target, tolerance: float, nodes: Array, rounds: int) -> _Grid:
-    """Fit weights on ascending nodes that are symmetric about zero, by reweighted ridge fits."""
+    """Fit weights by reweighted ridge fits, on rising nodes that pair off as ±k.
+
+    Where zero is a node, the lowest node has no partner and takes no weight.
+    """
     frequencies = nodes[nodes.size // 2 :]
     halves = _halves(target, frequencies)
     sizes = 1 / (1 + frequencies**2)
@@ -169,14 +173,26 @@ def _fit_grid(target: _Target, tolerance: float, nodes: Array, rounds: int) -> _
     even, odd = (part @ [1, 1j] for part in parts)
     weights = np.concatenate([(even - 1j * odd)[::-1], even + 1j * odd]) / 2
     error = math.sqrt(2 * value_error * slope_error + end_error**2)
+    if frequencies[0] == 0:
+        lower, upper = np.split(weights, 2)
+        weights = np.concatenate([[0], lower[:-1], even[:1], upper[1:]])
     norm = float(np.abs(weights).sum())
     cost = norm if error <= tolerance else _LARGEST_NORM * error / tolerance
     return _Grid(nodes, weights * np.exp(0.5j * target.width * nodes), norm, error, cost)
 
 
 def _best_grid(target: _Target, tolerance: float, num_qubits: int) -> _Grid:
+    """Search the centre: a node at zero pays only on a small grid for a narrow interval."""
+    size = 2**num_qubits
+    centres = [(size - 1) / 2]
+    if num_qubits in (2, 3) and target.width < 2:
+        centres.append(size / 2)
+    grids = (_best_step(target, tolerance, np.arange(size) - centre) for centre in centres)
+    return min(grids, key=attrgetter("cost"))
+
+
+def _best_step(target: _Target, tolerance: float, indices: Array) -> _Grid:
     """Search the step: a larger one reaches further out, but brings the next period closer."""
-    indices = np.arange(2**num_qubits) - (2**num_qubits - 1) / 2
     tried = []
 
     def log_cost(log_gap: float) -> float:
@@ -224,7 +240,7 @@ def fit_decay(
     max_qubits: int | None,
 ) -> QuadratureKernel:
     """Do the work of `QuadratureKernel.fit`."""
-    low, high = checked_interval(interval)
+    low, high = spectral_interval(interval)
     tolerance = real_number("tolerance", tolerance, above=0, below=1)
     cap = math.inf if max_scale is None else real_number("max_scale", max_scale, above=0)
     most = _MAX_QUBITS if max_qubits is None else whole_number("max_qubits", max_qubits)
@@ -286,13 +302,15 @@ def resample(
     """
     if not isinstance(kernel, Kernel):
         raise InputTypeError(f"kernel must be a kernel, but is a {type(kernel).__name__}")
-    low, high = checked_interval(interval)
+    low, high = spectral_interval(interval)
     tolerance = real_number("tolerance", tolerance, above=0)
     most = min(whole_number("max_qubits", max_qubits), _MAX_QUBITS)
     _check_reach(high - low, most)
     nodes, weights = kernel.branches()
-    sample = partial(_waves, nodes, weights * np.exp(-1j * low * nodes))
-    target = _Target(high - low, float(np.abs(nodes).max()), sample)
+    shifted = weights * np.exp(-1j * low * nodes)
+    # Most steps that are tried ask for the same points, and an oscillator has many nodes.
+    sample = lru_cache(maxsize=8)(lambda data: _waves(nodes, shifted, np.frombuffer(data)))
+    target = _Target(high - low, float(np.abs(nodes).max()), lambda y: sample(y.tobytes()))
     relative = min(tolerance / kernel.scale, 1.0)
     for num_qubits in range(1, most + 1):
         grid = _best_grid(target, relative, num_qubits)
