@@ -26,13 +26,16 @@ _LAYER_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 _MAX_ITERATIONS = 200
 # An attempt ends when its progress over this many iterations would not carry it to the goal.
 _PATIENCE = 20
+# A goal far past reach must not end every attempt at once.
+_DEEPEST_FORECAST = 1e-14
 _RESTARTS = 3
 # Multiplications for one call, about a minute's worth. Counting them keeps results repeatable.
-_WORK_BUDGET = 3e11
+_WORK_BUDGET = 4e11
 # Small displacements stay within this distance, in α, of the target's highest level.
 _MARGIN = 3.5
 # A displacement moves the state more than a phase does, so it takes shorter steps.
 _DISPLACEMENT_STRIDE = 0.3
+# The share of a step over which its curvature is measured.
 _PROBE = 0.1
 
 
@@ -194,32 +197,41 @@ class _Search:
 
     def given_layers(self, best: _Candidate) -> _Candidate:
         for _ in range(_RESTARTS):
-            best = _better(best, self.attempt(len(best.parameters), patient=True))
+            best = _better(best, self.attempt(self.start(len(best.parameters)), patient=True))
             if best.infidelity <= self.goal:
                 break
         return best
 
     def fewest_layers(self, best: _Candidate) -> _Candidate:
         """Raise the count in growing strides until one is enough, then look into the last."""
-        too_few = 0
-        for count in _LAYER_COUNTS:
-            best = _better(best, self.attempt(count))
+        too_few, counts = 0, iter(_LAYER_COUNTS)
+        for count in counts:
+            best = _better(best, self.attempt(self.start(count)))
             if best.infidelity <= self.goal:
                 middle = (too_few + count) // 2
-                if middle > too_few and (fewer := self.attempt(middle)).infidelity <= self.goal:
-                    return fewer
-                break
+                fewer = self.attempt(self.start(middle)) if middle > too_few else best
+                return fewer if fewer.infidelity <= self.goal else best
             too_few = count
+            if count >= 8 and 100 * self.goal < best.infidelity < 1e-6:
+                # The last decades come slowly, and a few more layers do not bring two of them.
+                next(counts, None)
+        # Every attempt was cut short, so let the best one finish.
+        self.work = min(self.work, 0.7 * _WORK_BUDGET)
+        if len(best.parameters):
+            best = _better(best, self.attempt(best.parameters, patient=True))
         return best
 
-    def attempt(self, count: int, *, patient: bool = False) -> _Candidate:
-        """Fit `count` layers on no more levels than they need, and measure them on all."""
+    def start(self, count: int) -> Array:
         size = self.target.size
         parameters = 0.5 * self.generator.normal(size=(count, size + 2))
         parameters[:, -2] = 0.4 * np.sqrt(self.generator.exponential(size=count))
         parameters[:, -1] = self.generator.uniform(0, 2 * math.pi, count)
         # Without a first step out to the target's photon number, the overlap could vanish.
         parameters[0, -2] = math.sqrt(np.abs(self.target) ** 2 @ np.arange(size))
+        return parameters
+
+    def attempt(self, parameters: Array, *, patient: bool = False) -> _Candidate:
+        """Fit the layers on no more levels than they need, and measure them on all."""
         levels = self.levels
         while True:
             cutoffs = sorted({min(cutoff, levels) for cutoff in self.cutoffs})
@@ -302,4 +314,4 @@ def _is_settled(history: list[float], goal: float, patient: bool) -> bool:
     gain = math.log(history[-1 - _PATIENCE] / history[-1])
     if patient:
         return gain < 0.01
-    return gain * remaining / _PATIENCE < math.log(history[-1] / goal)
+    return gain * remaining / _PATIENCE < math.log(history[-1] / max(goal, _DEEPEST_FORECAST))
