@@ -1,8 +1,9 @@
-"""Fitting an oscillator kernel to a spectral interval: the coefficients, cutoff and certificate."""
+"""Fitting an oscillator kernel to a spectral interval: coefficients, cutoff and certificate."""
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,20 +17,20 @@ from qiskit_cvdv_lchs.kernels.pairing import Pairing, rounding_allowance
 from qiskit_cvdv_lchs.kernels.regression import MAX_SCALE, Problem, Regression, Setting
 from qiskit_cvdv_lchs.kernels.sampling import MAX_BRANCH_CUTOFF
 from qiskit_cvdv_lchs.kernels.search import (
-    best_shaped,
-    best_squeezed,
+    best_setting,
+    budget,
     descend,
     live_width,
     saturating_count,
 )
 from qiskit_cvdv_lchs.support.arrays import Interval, qubits_for
 from qiskit_cvdv_lchs.support.checks import one_of, real_number, whole_number
-from qiskit_cvdv_lchs.support.limits import MAX_COEFFICIENTS
+from qiskit_cvdv_lchs.support.limits import MAX_COEFFICIENTS, MAX_FOCK_CUTOFF
 
 MIN_TOLERANCE = 1e-12
 """The rounding floor of a certificate."""
 
-MAX_WIDTH = 2 * math.sqrt(MAX_BRANCH_CUTOFF) - 12
+MAX_WIDTH = 2 * math.sqrt(MAX_BRANCH_CUTOFF) - 32
 """The widest interval. Among M levels the transfer function comes back near y = 2√M."""
 
 # The true oscillator is fitted this far inside the tolerance, which leaves room for a cutoff.
@@ -38,6 +39,10 @@ _TRUE_SHARE = 0.97
 _CUTOFF_PREMIUM = 1.01
 # Past this cutoff a refit to the truncated oscillator is slow.
 _MAX_REFIT_CUTOFF = 512
+# On a tiny interval the last few percent of scale take many levels, so more is given up there.
+_TINY_WIDTH, _TINY_WIDTH_PREMIUM, _SMALL_CUTOFF = 0.01, 1.05, 32
+# A larger fit that fails is not short of coefficients, and a second try would be slow.
+_MAX_RETRY_COUNT = 200
 
 
 class Fit(NamedTuple):
@@ -94,7 +99,7 @@ def _choices(request: _Request) -> tuple[int, ...]:
     full, live = saturating_count(width, tolerance), live_width(width, tolerance)
     # Without enough negative squeezing, only high Fock levels reach along the interval.
     full = max(full, ((live + 2) * math.exp(-request.max_squeezing)) ** 2)
-    lean = min(0.62, 0.33 - 0.011 * math.log(tolerance) + 0.25 / (1 + live))
+    lean = min(0.62, 0.27 - 0.0135 * math.log(tolerance) + 0.25 / (1 + live))
     shares = (lean, 0.9, 1.6) if request.shaped else (lean, (lean + 0.9) / 2, 1.0)
     return tuple(sorted({min(MAX_COEFFICIENTS, math.ceil(share * full)) for share in shares}))
 
@@ -154,27 +159,26 @@ def fit_interval(
 
 @lru_cache(maxsize=512)
 def _fit(request: _Request, count: int | None, most: int, cutoff: int | None) -> Fit:
+    """Fit on [0, width], with `count` coefficients or else with up to `most`."""
     vacuum = Pairing(np.ones(1), 0.0, np.ones(1), 0.0, 0.0, 1.0)
     if request.width == 0:
         return Fit(vacuum, cutoff or 2, 0.0)
-    if count in (None, 1) and _vacuum_suffices(request):
-        if fit := _certified(request, vacuum, cutoff or 2):
-            return fit
+    trivial = count in (None, 1) and _vacuum_suffices(request)
+    if trivial and (fit := _certified(request, vacuum, cutoff or 2)):
+        return fit
     if cutoff is not None and cutoff < (least := _least_cutoff(request.width)):
         raise OutOfReachError(
             f"fock_cutoff is {cutoff}, but an interval of width {request.width:g} needs at least "
             f"{least} levels; raise fock_cutoff or leave it out"
         )
-    if count is not None:
-        return _fit_count(request, count, cutoff)
-    choices = _choices(request)
-    count = min(most, choices[len(choices) // 2])
-    for _ in range(2):
-        if count < most:
-            try:
+    if count is None:
+        choices = _choices(request)
+        count = min(most, choices[len(choices) // 2])
+        more = min(most, choices[-1] + min(choices[-1] + 2, 64))
+        if count < more and count <= _MAX_RETRY_COUNT:
+            with suppress(OutOfReachError):
                 return _fit_count(request, count, cutoff)
-            except OutOfReachError:
-                count = min(most, 2 * count + 2)
+            count = more
     return _fit_count(request, count, cutoff)
 
 
@@ -184,62 +188,57 @@ def _least_cutoff(width: float) -> int:
 
 
 def _fit_count(request: _Request, count: int, cutoff: int | None) -> Fit:
-    target = _TRUE_SHARE * request.tolerance - rounding_allowance(8.0)
-    problem = Problem(request.width, target, count, request.max_squeezing)
-    cost, setting = best_squeezed(problem)
-    if request.shaped and count > 1:
-        cost, setting = best_shaped(problem, (cost, setting))
-    pairing, reached = _solve(problem, setting, None)
-    if reached > request.tolerance or pairing.scale > MAX_SCALE:
-        raise _too_few(request, count, pairing.scale, reached)
-    if rounding_allowance(pairing.scale) > 0.99 * request.tolerance - reached:
-        problem = replace(
-            problem, target=0.9 * request.tolerance - 2 * rounding_allowance(pairing.scale)
-        )
-        if problem.target <= 0:
-            raise _too_few(request, count, pairing.scale, rounding_allowance(pairing.scale))
-        pairing = _solve(problem, setting, None)[0]
-
+    problem, setting, pairing = _fit_true_oscillator(request, count)
     if cutoff is not None:
         fit = _certified(request, pairing, cutoff)
-        fit = fit or _refit(request, problem, setting, cutoff, MAX_SCALE, 24)[0]
+        for _ in range(3):
+            if fit is None and cutoff <= MAX_FOCK_CUTOFF:
+                fit, setting = _refit(request, problem, setting, cutoff, MAX_SCALE, forced=True)
         if fit is None:
-            raise OutOfReachError(
-                f"at fock_cutoff = {cutoff} the certificate is "
-                f"{pairing.certificate((0, request.width), cutoff):.2g}, past the tolerance of "
-                f"{request.tolerance:.3g}; raise fock_cutoff or leave it out"
-            )
+            raise _cutoff_refusal(request, pairing, cutoff, "raise fock_cutoff or leave it out")
         return fit
 
     cutoff = least = max(_least_cutoff(request.width), 2 ** qubits_for(count))
     while (fit := _certified(request, pairing, cutoff)) is None:
-        cutoff *= 2
-        if cutoff > min(MAX_BRANCH_CUTOFF, max(4 * least, 4096)):
-            raise _too_few(
-                request, count, pairing.scale, pairing.certificate((0, request.width), cutoff // 2)
+        if cutoff >= min(MAX_BRANCH_CUTOFF, max(4 * least, 2 * MAX_FOCK_CUTOFF)):
+            raise _cutoff_refusal(
+                request, pairing, cutoff, "raise the tolerance or shorten the time"
             )
+        cutoff *= 2
     while least < fit.cutoff <= 2 * _MAX_REFIT_CUTOFF:
-        ceiling = _CUTOFF_PREMIUM * pairing.scale
-        smaller, setting = _refit(request, problem, setting, fit.cutoff // 2, ceiling, EV)
+        tiny = request.width <= _TINY_WIDTH and fit.cutoff > _SMALL_CUTOFF
+        ceiling = pairing.scale * (_TINY_WIDTH_PREMIUM if tiny else _CUTOFF_PREMIUM)
+        smaller, setting = _refit(request, problem, setting, fit.cutoff // 2, ceiling)
         if smaller is None:
             break
         fit = smaller
     return fit
 
 
-EV, DR, DP, TIE = 6, 0.0, 0.0, 0.0
+def _fit_true_oscillator(request: _Request, count: int) -> tuple[Problem, Setting, Pairing]:
+    target = _TRUE_SHARE * request.tolerance - rounding_allowance(4.0)
+    # A still narrower interval is no easier, and its quadrature weights could underflow.
+    problem = Problem(max(request.width, 1e-16), target, count, request.max_squeezing)
+    setting = best_setting(problem, shaped=request.shaped)
+    pairing, reached = _solve(problem, setting, [None])
+    room = _TRUE_SHARE * request.tolerance - 1.5 * rounding_allowance(pairing.scale)
+    if request.tolerance / 10 < room < 0.99 * target:
+        problem = replace(problem, target=room)
+        pairing, reached = _solve(problem, setting, [None])
+    reached += rounding_allowance(pairing.scale)
+    if reached > request.tolerance or pairing.scale > MAX_SCALE:
+        raise _scale_refusal(request, count, pairing.scale, reached)
+    return problem, setting, pairing
 
 
-def _solve(problem: Problem, setting: Setting, cutoff: int | None) -> tuple[Pairing, float]:
-    """Return the best states for the true oscillator and the cutoff, and their certificate."""
-    cutoffs = [None] if cutoff is None else [None, cutoff]
+def _solve(problem: Problem, setting: Setting, cutoffs: list[int | None]) -> tuple[Pairing, float]:
+    """Return the best states at this setting, and their largest certificate."""
     seed, reached = Regression(problem, setting, cutoffs).best_seed()
     scale = float(np.linalg.norm(seed))
     prepared = quarter_turns(seed.size) * seed / scale
     postselected = quarter_turns(setting.shape.size).conj() * setting.shape
-    return Pairing(
-        prepared, setting.r_prime, postselected, setting.r, setting.offset, scale
-    ), reached
+    pairing = Pairing(prepared, setting.r_prime, postselected, setting.r, setting.offset, scale)
+    return pairing, reached
 
 
 def _refit(
@@ -248,25 +247,29 @@ def _refit(
     setting: Setting,
     cutoff: int,
     ceiling: float,
-    evaluations: int,
+    *,
+    forced: bool = False,
 ) -> tuple[Fit | None, Setting]:
-    """Fit the true and the truncated oscillator together. Twice the cutoff stays a check."""
-    setting = replace(
-        setting,
-        r=setting.r - DR,
-        r_prime=setting.r - DR if request.width < TIE else setting.r_prime - DP,
-    )
+    """Fit the true and the truncated oscillator together, if a scale under `ceiling` allows.
+
+    Twice the cutoff is left out of the fit, so that meeting the tolerance there shows convergence.
+    """
+    # The scale is flat in the squeezes near its optimum, while the levels in use fall quickly.
+    relief = min(max(setting.r, 0.0), 0.2 if forced or request.width <= _TINY_WIDTH else 0.1)
+    r_prime = max(setting.r_prime - relief, min(setting.r_prime, 0.0))
     cost, setting = descend(
         problem,
-        setting,
+        replace(setting, r=setting.r - relief, r_prime=r_prime),
         [None, cutoff],
-        evaluations=evaluations,
-        good_enough=math.log(ceiling) - 0.004,
+        evaluations=budget(problem, 12 if forced or problem.count <= 8 else 4),
+        # The cost bounds the mean certificate, and the larger of the two asks a little more.
+        goal=None if forced else math.log(ceiling) - 0.003,
     )
-    if cost > math.log(ceiling):
-        return None, setting
-    pairing = _solve(problem, setting, cutoff)[0]
-    return _certified(request, pairing, cutoff) if pairing.scale <= ceiling else None, setting
+    if cost <= math.log(ceiling):
+        pairing = _solve(problem, setting, [None, cutoff])[0]
+        if pairing.scale <= ceiling:
+            return _certified(request, pairing, cutoff), setting
+    return None, setting
 
 
 def _certified(request: _Request, pairing: Pairing, cutoff: int) -> Fit | None:
@@ -281,8 +284,35 @@ def _certified(request: _Request, pairing: Pairing, cutoff: int) -> Fit | None:
     return Fit(pairing, cutoff, error)
 
 
-def _too_few(request: _Request, count: int, scale: float, reached: float) -> OutOfReachError:
+def _scale_refusal(request: _Request, count: int, scale: float, reached: float) -> OutOfReachError:
+    if reached <= request.tolerance:
+        cause = (
+            f"the scale is {scale:.2g}, past the limit of {MAX_SCALE:g}, so the success "
+            f"probability of about {scale**-2:.0e} cannot be resolved"
+        )
+    elif reached < 2 * rounding_allowance(scale):
+        cause = f"the scale is {scale:.2g}, at which rounding alone is an error of {reached:.2g}"
+    else:
+        cause = f"the certificate is still {reached:.2g} at a scale of {scale:.2g}"
+    remedies = []
+    if count < (enough := _choices(request)[-1]):
+        remedies.append(f"allow about {enough} coefficients")
+    if request.max_squeezing < 1:
+        remedies.append(f"raise max_squeezing from {request.max_squeezing:g}")
     return OutOfReachError(
-        f"with {count} coefficients the certificate is {reached:.2g} at a scale of {scale:.3g}, "
-        f"past the tolerance of {request.tolerance:.3g}; allow more coefficients"
+        f"the fit with num_coefficients = {count} misses a tolerance of {request.tolerance:.3g} "
+        f"on an interval of width {request.width:g}: {cause}; "
+        + ", or ".join([*remedies, "raise the tolerance"])
+    )
+
+
+def _cutoff_refusal(
+    request: _Request, pairing: Pairing, cutoff: int, remedy: str
+) -> OutOfReachError:
+    interval = 0.0, request.width
+    error = max(pairing.certificate(interval, levels) for levels in (cutoff, 2 * cutoff, None))
+    error += rounding_allowance(pairing.scale)
+    return OutOfReachError(
+        f"with {cutoff} Fock levels the certificate on an interval of width {request.width:g} is "
+        f"{error:.2g}, past the tolerance of {request.tolerance:.3g}; {remedy}"
     )

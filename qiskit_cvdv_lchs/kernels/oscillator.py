@@ -125,7 +125,8 @@ class OscillatorKernel(Kernel):
             num_coefficients: The number of Fock coefficients. By default it follows from the
                 width and the tolerance. An interval of no width always takes one.
             postselection: "squeezed" for a squeezed vacuum, or "shaped" for a second state with
-                as many coefficients, which lowers the scale and doubles the preparation.
+                as many coefficients, which lowers the scale and doubles the preparation. Where
+                shaping gains nothing, the result is a squeezed vacuum all the same.
             max_squeezing: A cap on |r| and |r′|.
             max_coefficients: A cap on the number of coefficients.
             fock_cutoff: The number of simulated levels. By default it is the smallest power of two
@@ -303,7 +304,8 @@ class OscillatorKernel(Kernel):
                 return kernel
             interval = settings.spectral_interval(document["interval"])
             claimed = real_number("certified_error", document["certified_error"], at_least=0)
-            measured, allowance = kernel._measure(interval)
+            with np.errstate(all="ignore"):
+                measured, allowance = kernel._measure(interval)
             if not measured <= claimed + allowance < math.inf:
                 raise InputError(
                     f"certified_error is {claimed:.6g}, but its states give {measured:.6g}"

@@ -69,7 +69,7 @@ def _integrand_sum(weight: Weight, span: Span, r: float, points: Array) -> Array
     for x in np.array_split(points, 1 + points.size * span.levels // 2**22):
         values = evaluate_weight(weight, x)
         x, values = x[values != 0], values[values != 0]
-        # The weight's size joins the exponent, as 1/φ alone can overflow where the product is small.
+        # The weight's size joins the exponent: 1/φ alone can overflow where the product is small.
         exponent = (x * math.exp(-r)) ** 2 / 4 + r / 2 + math.log(2 * math.pi) / 4
         exponent += np.log(np.abs(values))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -97,9 +97,9 @@ def project_weight(
     overlap = complex(pairing.branches(cutoff)[1].sum())
     if abs(overlap) < _LEAST_OVERLAP:
         raise OutOfReachError(
-            f"the kernel state overlaps the postselected state by {abs(overlap):.1e}, which is lost "
-            "in rounding; give a weight with integral 1, lower num_coefficients, or move r_prime "
-            "further below r"
+            f"the kernel state overlaps the postselected state by {abs(overlap):.1e}, which is "
+            "lost in rounding; give a weight with integral 1, lower num_coefficients, or move "
+            "r_prime further below r"
         )
     return pairing._replace(
         prepared=pairing.prepared * (abs(overlap) / overlap), scale=1 / abs(overlap)

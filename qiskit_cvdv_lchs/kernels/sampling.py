@@ -26,7 +26,10 @@ ROUNDING_DEPTH = 37.0
 
 # From here on the asymptotic Gauss–Hermite weights are exact to rounding.
 _ASYMPTOTIC_CUTOFF = 1024
+# The states must also end this factor below the cutoff.
+_HEADROOM = 1.25
 _MAX_NODES = 2**18
+_MAX_CERTIFIED_WIDTH = 10**5
 
 
 class Span(NamedTuple):
@@ -47,6 +50,10 @@ class Span(NamedTuple):
     def frequency_reach(self, depth: float = ROUNDING_DEPTH) -> float:
         """Return the |y| past which their Fourier transforms are under exp(−depth)."""
         return self.radius(depth) * math.exp(-self.r)
+
+    def squeezing_room(self) -> float:
+        """Return the |r| up to which no cutoff past `MAX_FOCK_CUTOFF` needs a dense matrix."""
+        return math.log((math.sqrt(2 * MAX_FOCK_CUTOFF / _HEADROOM) - 0.1) / self.radius())
 
     def fock_reach(self) -> int:
         """Return the Fock level past which the squeezed states are lost in rounding."""
@@ -129,7 +136,10 @@ def ideal_grid(first: Span, second: Span, reach: float, depth: float = ROUNDING_
 
 def truncated_grid(first: Span, second: Span, cutoff: int, depth: float = ROUNDING_DEPTH) -> Grid:
     """Return the eigenvalues of the truncated x̂, ready to sample states of the two spans."""
-    if cutoff < _ASYMPTOTIC_CUTOFF or 1.5 * max(first.fock_reach(), second.fock_reach()) > cutoff:
+    if (
+        cutoff < _ASYMPTOTIC_CUTOFF
+        or _HEADROOM * max(first.fock_reach(), second.fock_reach()) > cutoff
+    ):
         _require_dense(cutoff)
         return Grid(position_basis(cutoff)[0], None, cutoff)
     # States that end well below the cutoff see only a Gauss–Hermite rule. Its weights are π over
@@ -146,11 +156,12 @@ def truncated_grid(first: Span, second: Span, cutoff: int, depth: float = ROUNDI
 
 @lru_cache(maxsize=8)
 def _hermite_nodes(cutoff: int) -> Array:
-    """Return the roots of the Hermite polynomial, those of the inner levels to full precision."""
+    """Return the roots of the Hermite polynomial, with no matrix."""
     nodes = roots_hermitenorm(cutoff)[0]
-    # SciPy's roots near zero are off by about 1e-16 √cutoff, which a wide interval would amplify.
+    # SciPy's roots are off by about 1e-15 √cutoff, which a wide interval would amplify. Near
+    # zero, a Newton step on the WKB phase does better.
     energy = cutoff + 0.5
-    inner = np.flatnonzero(nodes**2 < 3 * energy)
+    inner = np.flatnonzero(np.abs(nodes) < min(energy**0.5, (cutoff / _ASYMPTOTIC_CUTOFF) ** 4))
     x = nodes[inner]
     angle, wavenumber = np.arcsin(x / (2 * math.sqrt(energy))), np.sqrt(energy - x**2 / 4)
     slope = np.tan(angle)
@@ -161,6 +172,7 @@ def _hermite_nodes(cutoff: int) -> Array:
 
 def quick_certificate(nodes: Array, coefficients: Array, width: float) -> float:
     """Return `branch_certificate` for many nodes, of which most may carry next to no weight."""
+    require_at_most("the width of the interval", width, _MAX_CERTIFIED_WIDTH, "shorten the time")
     sizes = np.abs(coefficients)
     live = sizes >= 1e-18 * sizes.max()
     # A branch is unitary, so leaving it out changes the block by no more than its weight.

@@ -74,7 +74,7 @@ def spectral_interval(interval: Any) -> Interval:
     if abs(low) > _MAX_EXPONENT:
         raise OutOfReachError(
             f"the interval starts at {low:g}, so the scale holds the factor "
-            f"1e{-low / math.log(10):+.0f}, at or past the end of the floating-point range; shorten "
-            "the time, or subtract a multiple of the identity from the generator"
+            f"1e{-low / math.log(10):+.0f}, at or past the end of the floating-point range; "
+            "shorten the time, or subtract a multiple of the identity from the generator"
         )
     return low, high

@@ -49,7 +49,7 @@ def _decode_seed(name: str, entry: object) -> Array:
         [real_number(f"an entry of {name}", value, at_least=-2, at_most=2) for value in part]
         for part in (real, imaginary)
     ]
-    seed = np.array(bounded[0]) + 1j * np.array(bounded[1])
+    seed: Array = np.array(bounded[0]) + 1j * np.array(bounded[1])
     if abs((norm := np.linalg.norm(seed)) - 1) > 1e-9:
         raise InputError(f"{name} must have norm 1, but have norm {norm:.12g}")
     return seed
