@@ -26,3 +26,24 @@ def qubits_for(size: int) -> int:
 def spectral_norm(matrix: Array) -> float:
     """Return the largest singular value, or infinity if an entry has overflowed."""
     return float(np.linalg.norm(matrix, 2)) if np.isfinite(matrix).all() else float("inf")
+
+
+def vector_norm(values: Array) -> float:
+    """Return the 2-norm of all entries, with no overflow or underflow in the squares."""
+    largest = float(np.max(np.abs(values), initial=0.0))
+    return largest * float(np.linalg.norm(values / largest)) if largest else 0.0
+
+
+def walsh_transform(values: Array) -> Array:
+    """Return c with values[i] = Σ c[mask]·(−1)^popcount(mask & i): a diagonal as Z strings."""
+    result = values / len(values)
+    for bit in range(len(values).bit_length() - 1):
+        low, high = np.moveaxis(result.reshape(-1, 2, 1 << bit), 1, 0)
+        low[:], high[:] = low + high, low - high
+    return result
+
+
+def most_common(values: Array) -> float:
+    """Return the value that occurs most often, or zero if there is none."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[np.argmax(counts)]) if len(distinct) else 0.0

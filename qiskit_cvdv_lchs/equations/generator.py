@@ -1,0 +1,207 @@
+"""The generator A = L + iH of du/dt = −A u, whatever form it is held in."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.quantum_info import SparsePauliOp
+from scipy import linalg, sparse
+from scipy.sparse.linalg import expm_multiply
+
+from qiskit_cvdv_lchs.equations.pauli_sums import pauli_decomposition
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import (
+    Array,
+    Interval,
+    qubits_for,
+    spectral_norm,
+    vector_norm,
+)
+
+if TYPE_CHECKING:
+    from qiskit_cvdv_lchs.equations.signals import Signal
+
+DIAGONALISABLE_SIZE = 1024
+"""Up to this size spectra and norms are computed; above it they are bounded."""
+
+ROUNDING = float(np.finfo(float).eps)
+
+# Past this many matrix entries times t‖A‖, applying exp(−At) to a vector takes minutes.
+_PROPAGATION_WORK = 2e9
+
+
+class Generator(ABC):
+    """An immutable square operator A on `size` entries, held on `num_qubits` qubits."""
+
+    size: int
+
+    @abstractmethod
+    def to_sparse(self) -> sparse.csr_array:
+        """Return A as a sparse matrix."""
+
+    @abstractmethod
+    def _content(self) -> tuple[Any, ...]:
+        """Return the arrays and plain values that tell this generator from any other."""
+
+    def to_matrix(self) -> Array:
+        """Return A as a dense matrix."""
+        limits.require_at_most(
+            "the size of a dense matrix", self.size, limits.MAX_DENSE_DIMENSION, "use to_sparse()"
+        )
+        return np.asarray(self.to_sparse().toarray())
+
+    @property
+    def num_qubits(self) -> int:
+        """The width of the system register."""
+        return qubits_for(self.size)
+
+    @property
+    def positions(self) -> Array:
+        """The basis state of the register that holds each entry of a vector."""
+        return np.arange(self.size)
+
+    def embed(self, values: ArrayLike) -> Array:
+        """Return a vector of `size` entries as amplitudes of the register, padded with zeros."""
+        amplitudes = np.zeros(2**self.num_qubits, dtype=complex)
+        amplitudes[self.positions] = checks.vector("the vector", values, self.size)
+        return amplitudes
+
+    def extract(self, amplitudes: Array) -> Array:
+        """Undo `embed`, along the last axis."""
+        return np.asarray(amplitudes[..., self.positions])
+
+    @property
+    def components(self) -> tuple[tuple[Signal | None, Generator], ...]:
+        """The pairs (fⱼ, Aⱼ) of A(t) = Σ fⱼ(t) Aⱼ; None stands for the constant 1."""
+        return ((None, self),)
+
+    @property
+    def time_dependent(self) -> bool:
+        """Whether A changes with time."""
+        return any(signal is not None for signal, _ in self.components)
+
+    def padded_parts(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Return L and H on the whole register; the padding lies inside their spectra."""
+        dimension, positions = 2**self.num_qubits, self.positions
+        spread = sparse.csr_array(
+            (np.ones(self.size), (positions, np.arange(self.size))), shape=(dimension, self.size)
+        )
+        padding = np.ones(dimension)
+        padding[positions] = 0
+        damping, hamiltonian = (
+            sparse.csr_array(
+                spread @ part @ spread.T + sparse.diags_array(padding * part.diagonal().real.mean())
+            )
+            for part in hermitian_parts(self.to_sparse())
+        )
+        return damping, hamiltonian
+
+    @cached_property
+    def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+        """L and H on the whole register, as Pauli sums with real coefficients."""
+        damping, hamiltonian = self.padded_parts()
+        return pauli_decomposition(damping), pauli_decomposition(hamiltonian)
+
+    @cached_property
+    def norm_bound(self) -> float:
+        """An upper bound on ‖A‖₂."""
+        return sparse_norm_bound(self.to_sparse())
+
+    @cached_property
+    def damping_range(self) -> Interval:
+        """An interval that holds the spectrum of L; the narrowest one if the size allows."""
+        if self.size > DIAGONALISABLE_SIZE:
+            return self._damping_bounds()
+        eigenvalues = linalg.eigvalsh(hermitian_parts(self.to_sparse())[0].toarray())
+        return float(eigenvalues[0]), float(eigenvalues[-1])
+
+    def _damping_bounds(self) -> Interval:
+        damping = hermitian_parts(self.to_sparse())[0]
+        centres = damping.diagonal().real
+        radii = abs(damping).sum(axis=1) - np.abs(centres)
+        return float(np.min(centres - radii)), float(np.max(centres + radii))
+
+    def spectral_interval(self, time: float) -> Interval:
+        """Return an interval that holds the spectrum of tL."""
+        low, high = self.damping_range
+        return time * low, time * high
+
+    def action(self, time: float) -> float:
+        """Return an upper bound on ∫‖A‖₂ dt."""
+        return time * self.norm_bound
+
+    def propagator(self, time: float) -> Array:
+        """Return exp(−At) as a dense matrix, for planning and checking."""
+        return np.asarray(linalg.expm(-time * self.to_matrix()))
+
+    def propagate(self, values: Array, time: float) -> Array | None:
+        """Return exp(−At) u for planning and checking, or None if that would take too long."""
+        if self.size > limits.MAX_DIMENSION:
+            return None
+        if self.size <= 64 or (self.size <= DIAGONALISABLE_SIZE and self.action(time) > 100):
+            return np.asarray(self.propagator(time) @ values)
+        matrix = self.to_sparse()
+        if matrix.nnz * self.action(time) > _PROPAGATION_WORK:
+            return None
+        return np.asarray(expm_multiply(-time * matrix, values))
+
+    def propagator_norm(self, time: float) -> float:
+        """Return ‖exp(−At)‖₂, or a lower bound on it above `DIAGONALISABLE_SIZE`."""
+        if self.size <= DIAGONALISABLE_SIZE:
+            return spectral_norm(self.propagator(time))
+        return self._propagator_norm_floor(time)
+
+    def _propagator_norm_floor(self, time: float) -> float:
+        diagonal = self.to_sparse().diagonal().real
+        least_damped = np.zeros(self.size)
+        least_damped[np.argmin(diagonal)] = 1
+        # The norm is at least the geometric mean of the singular values, and any one gain.
+        floor = math.exp(-time * float(diagonal.mean()))
+        for trial in (least_damped, np.full(self.size, self.size**-0.5)):
+            if (image := self.propagate(trial, time)) is not None:
+                floor = max(floor, vector_norm(image))
+        return floor
+
+    @cached_property
+    def _fingerprint(self) -> tuple[Any, ...]:
+        return tuple(
+            hashlib.sha256(np.asarray(item + 0.0, dtype=complex).tobytes()).digest()
+            if isinstance(item, np.ndarray)
+            else item
+            for item in self._content()
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._fingerprint == other._fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self._fingerprint)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Generator:
+        return self
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of size {self.size}>"
+
+
+def hermitian_parts(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return L = (A + A†)/2 and H = (A − A†)/2i, less entries that are only rounding."""
+    adjoint = matrix.conj().T
+    noise = 4 * ROUNDING * (abs(matrix) + abs(adjoint))
+    damping, hamiltonian = (
+        sparse.csr_array(part.multiply(abs(part) > noise))
+        for part in ((matrix + adjoint) / 2, (matrix - adjoint) / 2j)
+    )
+    return damping, hamiltonian
+
+
+def sparse_norm_bound(matrix: sparse.csr_array) -> float:
+    """Return sqrt(‖M‖₁‖M‖∞), an upper bound on the spectral norm."""
+    magnitudes = abs(matrix)
+    return math.sqrt(magnitudes.sum(axis=0).max()) * math.sqrt(magnitudes.sum(axis=1).max())

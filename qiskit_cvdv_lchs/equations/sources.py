@@ -1,0 +1,153 @@
+"""A source as part of the state: du/dt = −Au + b becomes dv/dt = −[[A, −γ], [0, 0]] v."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
+
+from qiskit_cvdv_lchs.equations.combination import Component, combine
+from qiskit_cvdv_lchs.equations.conversion import real_signals
+from qiskit_cvdv_lchs.equations.generator import Generator, hermitian_parts
+from qiskit_cvdv_lchs.equations.pauli_sums import pauli_decomposition
+from qiskit_cvdv_lchs.equations.signals import Signal, TimeDependent, evaluate
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, qubits_for
+
+
+@dataclass(frozen=True)
+class SourceTerm:
+    """One term f(t)·b of a source; a signal of None is the constant 1."""
+
+    signal: Signal | None
+    values: Array
+
+
+def source_terms(source: Any, generator: Generator, time: float) -> list[SourceTerm]:
+    """Return the non-zero terms of a user's source, with that of a model's boundary values."""
+    pairs = [] if source is None else [(1, source)]
+    if isinstance(source, TimeDependent):
+        pairs = list(source.terms)
+    if (from_boundary := getattr(generator, "source", None)) is not None:
+        pairs.append((1, from_boundary))
+    constant, terms = np.zeros(generator.size, dtype=complex), []
+    for index, (function, operand) in enumerate(pairs):
+        name, values = f"coefficient {index} of source", on_grid("source", operand, generator)
+        if callable(function):
+            signals = real_signals(function, name, time)
+            terms += [SourceTerm(signal, unit * values) for signal, unit in signals]
+        else:
+            constant += evaluate(function, name, 0.0) * values
+    return [term for term in (SourceTerm(None, constant), *terms) if term.values.any()]
+
+
+def on_grid(name: str, values: Any, generator: Generator) -> Array:
+    """Return a vector for this generator; a model also takes an array in the shape of its grid."""
+    array = checks.finite_array(name, values)
+    if array.shape == getattr(generator, "shape", None):
+        array = array.ravel()
+    return checks.vector(name, array, generator.size)
+
+
+def with_sources(
+    generator: Generator, initial: Array, terms: list[SourceTerm], time: float
+) -> tuple[Generator, Array]:
+    """Return the generator and the start of the equation without source; u is its first block."""
+    if not terms or time == 0:
+        return generator, initial
+    blocks = 1 + len(terms)
+    components: list[Component] = [
+        (signal, Lifted(part, blocks)) for signal, part in generator.components
+    ]
+    start = [initial]
+    for block, term in enumerate(terms, start=1):
+        size = 1.0 if term.signal is None else float(np.abs(term.signal.sampled(time)).mean())
+        # A total coupling ∫γ dt near 1 weighs the spectral shift against the length of β = b/γ.
+        rate = 1 / (time * size * math.sqrt(len(terms)))
+        components.append((term.signal, Feed(generator.components[0][1], blocks, block, rate)))
+        start.append(term.values / rate)
+    return combine(components), np.concatenate(start)
+
+
+class Stacked(Generator):
+    """An operator on several copies of the register of `base`, told apart by flag qubits."""
+
+    def __init__(self, base: Generator, blocks: int) -> None:
+        self.base, self.blocks = base, blocks
+        self.size = blocks * base.size
+        self.num_flags = qubits_for(blocks)
+
+    @property
+    def num_qubits(self) -> int:
+        return self.base.num_qubits + self.num_flags
+
+    @property
+    def positions(self) -> Array:
+        starts = np.arange(self.blocks) << self.base.num_qubits
+        return np.add.outer(starts, self.base.positions).ravel()
+
+    @abstractmethod
+    def on_flags(self, dimension: int) -> sparse.csr_array:
+        """Return the factor of this operator that acts on the flags."""
+
+    def flag_paulis(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+        """Return the L and H parts of the factor on the flags."""
+        damping, hamiltonian = hermitian_parts(self.on_flags(2**self.num_flags))
+        return pauli_decomposition(damping), pauli_decomposition(hamiltonian)
+
+
+class Lifted(Stacked):
+    """|0⟩⟨0| ⊗ A: the user's generator, on the block that holds u."""
+
+    def on_flags(self, dimension: int) -> sparse.csr_array:
+        return sparse.csr_array(([1.0], ([0], [0])), shape=(dimension, dimension))
+
+    def to_sparse(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.kron(self.on_flags(self.blocks), self.base.to_sparse()))
+
+    @cached_property
+    def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+        projector = self.flag_paulis()[0]
+        damping, hamiltonian = self.base.pauli_parts
+        return projector.tensor(damping), projector.tensor(hamiltonian)
+
+    @cached_property
+    def norm_bound(self) -> float:
+        return self.base.norm_bound
+
+    def _damping_bounds(self) -> Interval:
+        low, high = self.base.damping_range
+        return min(low, 0.0), max(high, 0.0)
+
+    def _content(self) -> tuple[Any, ...]:
+        return self.base, self.blocks
+
+
+class Feed(Stacked):
+    """−γ |0⟩⟨block| ⊗ I: a block that stays constant and flows into u."""
+
+    def __init__(self, base: Generator, blocks: int, block: int, rate: float) -> None:
+        super().__init__(base, blocks)
+        self._block, self._rate = block, rate
+
+    def on_flags(self, dimension: int) -> sparse.csr_array:
+        return sparse.csr_array(([-self._rate], ([0], [self._block])), shape=(dimension, dimension))
+
+    def to_sparse(self) -> sparse.csr_array:
+        identity = sparse.eye_array(self.base.size)
+        return sparse.csr_array(sparse.kron(self.on_flags(self.blocks), identity))
+
+    @cached_property
+    def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+        identity = SparsePauliOp("I" * self.base.num_qubits)
+        damping, hamiltonian = self.flag_paulis()
+        return damping.tensor(identity), hamiltonian.tensor(identity)
+
+    def _content(self) -> tuple[Any, ...]:
+        return self.base, self.blocks, self._block, self._rate

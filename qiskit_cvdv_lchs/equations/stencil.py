@@ -1,0 +1,225 @@
+"""Nearest-neighbour operators on a grid: Kronecker sums of tridiagonal axes."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy import fft, sparse
+
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, ROUNDING, Generator
+from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
+from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen, qubits_for
+
+# A nested commutator of depth three sees three sites to each side, so longer runs add nothing.
+_KEPT_RUN = 12
+
+
+class Axis(Generator):
+    """A tridiagonal matrix with corners.
+
+    Attributes:
+        diagonal: A[i, i].
+        forward: A[i, i + 1]; the last entry is the corner A[n − 1, 0].
+        backward: A[i + 1, i]; the last entry is the corner A[0, n − 1].
+    """
+
+    def __init__(self, diagonal: Array, forward: Array, backward: Array) -> None:
+        self.size = len(diagonal)
+        # On one or two points the corners fall on other entries.
+        if self.size == 1:
+            diagonal, forward, backward = diagonal + forward + backward, 0 * forward, 0 * backward
+        elif self.size == 2:
+            forward, backward = (
+                np.array([forward[0] + backward[1], 0]),
+                np.array([backward[0] + forward[1], 0]),
+            )
+        self.diagonal, self.forward, self.backward = map(frozen, (diagonal, forward, backward))
+
+    def to_sparse(self) -> sparse.csr_array:
+        sites = np.arange(self.size, dtype=np.int32)
+        following = np.roll(sites, -1)
+        rows, columns = np.r_[sites, sites, following], np.r_[sites, following, sites]
+        values = np.r_[self.diagonal, self.forward, self.backward]
+        matrix = sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def norm_bound(self) -> float:
+        return float(sum(np.abs(band).max() for band in self._content()))
+
+    def _damping_bounds(self) -> Interval:
+        bonds = np.abs(self.forward + self.backward.conj()) / 2
+        radii = bonds + np.roll(bonds, 1)
+        return float(np.min(self.diagonal.real - radii)), float(np.max(self.diagonal.real + radii))
+
+    def _propagator_norm_floor(self, time: float) -> float:
+        # A near-eigenvector v, with Av ≈ μv, keeps exp(−μt) but for t‖Av − μv‖ times the growth.
+        growth = math.exp(-time * self.damping_range[0])
+        sites = np.arange(1, self.size + 1)
+        window = np.sin(np.pi * sites / (self.size + 1))
+        floor = 0.0
+        for trial in (np.ones(self.size), window, window * (-1) ** sites):
+            trial = trial / np.linalg.norm(trial)
+            image = self.diagonal * trial + self.forward * np.roll(trial, -1)
+            image = image + np.roll(self.backward * trial, 1)
+            rate = trial @ image
+            residual = float(np.linalg.norm(image - rate * trial))
+            floor = max(floor, math.exp(-time * rate.real) - time * residual * growth)
+        return floor if floor > 0.9 * growth else max(floor, super()._propagator_norm_floor(time))
+
+    def fourier_eigenvalues(self) -> Array | None:
+        """Return the eigenvalues in the order of the FFT, if the axis is a uniform ring."""
+        if self.size < 3 or any(np.any(band != band[0]) for band in self._content()):
+            return None
+        column = np.zeros(self.size, dtype=complex)
+        column[[0, 1, -1]] = self.diagonal[0], self.backward[0], self.forward[0]
+        return np.asarray(fft.fft(column))
+
+    def cosine_eigenvalues(self) -> Array | None:
+        """Return the eigenvalues in the order of the DCT, if the axis is uniform and insulated."""
+        bond = self.forward[0]
+        bonds = np.r_[np.full(self.size - 1, bond), 0]
+        centres = self.diagonal + bonds + np.roll(bonds, 1)
+        if (
+            not np.array_equal(self.forward, bonds)
+            or not np.array_equal(self.backward, bonds)
+            or np.abs(centres - centres[0]).max() > 8 * ROUNDING * self.norm_bound
+        ):
+            return None
+        half_angles = np.pi * np.arange(self.size) / (2 * self.size)
+        return np.asarray(centres[0] - 4 * bond * np.sin(half_angles) ** 2)
+
+    def shortened(self) -> Axis:
+        """Return the axis with its long uniform runs cut short, every site keeping its parity."""
+        changes = np.any([band[1:] != band[:-1] for band in self._content()], axis=0)
+        starts = np.r_[0, np.flatnonzero(changes) + 1]
+        lengths = np.diff(starts, append=self.size)
+        kept = np.repeat(starts, np.minimum(lengths, _KEPT_RUN + lengths % 2))
+        return Axis(self.diagonal[kept], self.forward[kept], self.backward[kept])
+
+    def _content(self) -> tuple[Any, ...]:
+        return self.diagonal, self.forward, self.backward
+
+
+class Stencil(Generator):
+    """The Kronecker sum of axes. The last axis runs fastest, as in NumPy's `ravel`.
+
+    Attributes:
+        shape: The number of points on each axis.
+    """
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        self.shape = tuple(axis.size for axis in axes)
+        self.size = math.prod(self.shape)
+        # An axis of one point is a constant, and needs no qubit.
+        first, *others = [axis for axis in axes if axis.size > 1] or axes[:1]
+        constant = sum(axis.diagonal[0] for axis in axes if axis.size == 1 and axis is not first)
+        if constant:
+            first = Axis(first.diagonal + constant, first.forward, first.backward)
+        self.axes = (first, *others)
+        self._aligned = all(axis.size.bit_count() == 1 for axis in others)
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether each axis has qubits of its own, which the cheap circuits need."""
+        return self._aligned
+
+    def aligned(self) -> Stencil:
+        """Return this operator with every axis padded to a power of two.
+
+        Vectors then go in and out of the register through `embed` and `extract`.
+        """
+        if self._aligned:
+            return self
+        twin = copy.copy(self)
+        twin._aligned = True
+        for cached in ("_fingerprint", "pauli_parts"):
+            vars(twin).pop(cached, None)
+        return twin
+
+    @property
+    def num_qubits(self) -> int:
+        return (
+            sum(axis.num_qubits for axis in self.axes) if self._aligned else qubits_for(self.size)
+        )
+
+    @property
+    def positions(self) -> Array:
+        if not self._aligned:
+            return super().positions
+        positions = np.zeros(1, dtype=int)
+        for axis in self.axes:
+            positions = np.add.outer(positions << axis.num_qubits, np.arange(axis.size)).ravel()
+        return positions
+
+    def to_sparse(self) -> sparse.csr_array:
+        limits.require_at_most(
+            "the size of a matrix", self.size, limits.MAX_DIMENSION, "keep it as a model"
+        )
+        matrices = [axis.to_sparse() for axis in reversed(self.axes)]
+        return sparse.csr_array(reduce(sparse.kronsum, matrices))
+
+    @cached_property
+    def norm_bound(self) -> float:
+        return sum(axis.norm_bound for axis in self.axes)
+
+    @cached_property
+    def damping_range(self) -> Interval:
+        lows, highs = zip(*(axis.damping_range for axis in self.axes), strict=True)
+        return sum(lows), sum(highs)
+
+    def propagator_norm(self, time: float) -> float:
+        return math.prod(axis.propagator_norm(time) for axis in self.axes)
+
+    def _content(self) -> tuple[Any, ...]:
+        return self._aligned, *self.axes
+
+
+def as_stencil(generator: Generator) -> Stencil | None:
+    """Return the generator as a stencil on the same register, if it is one."""
+    if isinstance(generator, Stencil):
+        return generator if generator.is_aligned else None
+    largest = (
+        limits.MAX_DIMENSION if isinstance(generator, MatrixGenerator) else DIAGONALISABLE_SIZE
+    )
+    if generator.size > largest or generator.size != generator.positions[-1] + 1:
+        return None
+    axes = _find_axes(generator.to_sparse())
+    return None if axes is None else Stencil(axes)
+
+
+def _find_axes(matrix: sparse.csr_array) -> list[Axis] | None:
+    """Write a matrix as a Kronecker sum whose inner axes have powers of two as their sizes."""
+    size = matrix.shape[0]
+    if matrix.nnz > size * (2 * qubits_for(size) + 1):
+        return None
+    if (axis := _as_axis(matrix)) is not None:
+        return [axis]
+    noise = 8 * ROUNDING * abs(matrix).max()
+    for points in (2**bits for bits in range(qubits_for(size) - 1, 0, -1)):
+        if size % points or (inner := _as_axis(matrix[:points, :points])) is None:
+            continue
+        # The inner axis keeps the whole of A[0, 0].
+        outer = matrix[::points, ::points] - matrix[0, 0] * sparse.eye_array(size // points)
+        if abs(sparse.kronsum(inner.to_sparse(), outer) - matrix).max() <= noise and (
+            others := _find_axes(sparse.csr_array(outer))
+        ):
+            return [*others, inner]
+    return None
+
+
+def _as_axis(matrix: sparse.csr_array) -> Axis | None:
+    last = matrix.shape[0] - 1
+    rows, columns = matrix.nonzero()
+    if not np.isin(np.abs(rows - columns), (0, 1, last)).all():
+        return None
+    corners = (matrix[last, 0], matrix[0, last]) if last > 1 else (0, 0)
+    forward, backward = matrix.diagonal(1), matrix.diagonal(-1)
+    return Axis(matrix.diagonal(), np.r_[forward, corners[0]], np.r_[backward, corners[1]])
