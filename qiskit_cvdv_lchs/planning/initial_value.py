@@ -1,0 +1,90 @@
+"""Planning for one start vector, so that the tolerance holds relative to its own solution."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
+from qiskit_cvdv_lchs.planning.plan import Plan
+from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.planning.problem import Problem
+from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+
+# When the tolerance that the solution needs is out of reach, one this much looser is tried.
+_RETREAT = 100
+
+
+@dataclass(frozen=True, eq=False)
+class InitialValueProblem:
+    """A problem with its start; u is the first `size` entries of the evolved start."""
+
+    problem: Problem
+    start: Array
+    size: int
+
+    @cached_property
+    def gain(self) -> float:
+        """‖u(t)‖ / ‖start‖, or a lower bound where the exact solution is too dear."""
+        problem = self.problem
+        if not self.start.any():
+            return problem.norm
+        least = math.exp(-problem.interval[1]) if self.size == len(self.start) else 0.0
+        exact = problem.generator.propagate(self.start / vector_norm(self.start), problem.time)
+        return least if exact is None else max(least, vector_norm(exact[: self.size]))
+
+    @property
+    def needed_tolerance(self) -> float:
+        """The tolerance of the gate at which the solution meets the user's."""
+        return self.problem.tolerance * min(1.0, self.gain / max(self.problem.norm, 1e-300))
+
+    def plan(
+        self,
+        kernel: Kernel | KernelFit | None,
+        synthesis: Trotter | Spectral | None,
+        *,
+        at_most: float = 1.0,
+        shared: Kernel | None = None,
+    ) -> tuple[Plan, float | None]:
+        """Return a plan, and the relative error of the solution that it can promise.
+
+        Args:
+            kernel: The user's kernel or its options.
+            synthesis: The user's route.
+            at_most: A tolerance to aim at even if the solution needs less.
+            shared: A fitted kernel to use again if it is good enough.
+        """
+        problem = self.problem
+        if isinstance(kernel, Kernel):
+            return make_plan(problem, kernel, synthesis), None
+        problem.require_resolvable()
+        needed = self.needed_tolerance
+        tolerance = min(problem.tolerance, max(min(needed, at_most), problem.least_tolerance))
+        while True:
+            try:
+                plan = make_plan(
+                    problem.with_tolerance(tolerance), kernel, synthesis, shared=shared
+                )
+                break
+            except OutOfReachError:
+                if tolerance >= problem.tolerance:
+                    raise
+                looser = needed if tolerance < needed else tolerance * _RETREAT
+                tolerance = min(problem.tolerance, looser)
+        if plan.error is None or tolerance <= needed:
+            return plan, None if plan.error is None else problem.tolerance
+        absolute = plan.problem.budget
+        promised = absolute / self.gain if self.gain else math.inf
+        warnings.warn(
+            f"the solution has decayed too far for tolerance {problem.tolerance:.3g}: it is only "
+            f"sure to keep {self.gain:.2g} of the start's norm. What can be promised is a relative "
+            f"error of {promised:.2g}, which is {absolute * vector_norm(self.start):.2g} in "
+            "absolute terms; shorten the time for more",
+            LCHSWarning,
+            stacklevel=3,
+        )
+        return plan, promised

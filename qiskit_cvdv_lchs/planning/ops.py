@@ -1,0 +1,160 @@
+"""Gates as plain tuples: what plans hold, builders rewrite and the counter counts.
+
+Besides Qiskit's standard gates and the native oscillator gates, an `Op` can be
+
+- "couple": exp(−iθ x̂ Z) on one qubit, or exp(−iθ x̂) on none;
+- "rotate": exp(−iθ Z) on one qubit, or the phase exp(−iθ) on none;
+- "and": a Toffoli that is right while its target holds 0 or the AND of its controls;
+- "mcx": X on a target under `params[0]` controls, followed by clean work qubits;
+- "basis": a product of dense changes of basis, each a pair (`Basis`, inverted).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+class Op(NamedTuple):
+    """One gate. An oscillator gate lists only its qubits, since there is one qumode."""
+
+    name: str
+    qubits: tuple[int, ...] = ()
+    params: tuple[Any, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A dense unitary that is synthesised only if a circuit is built."""
+
+    matrix: Array
+
+
+ROTATIONS = ("couple", "rotate")
+_SELF_INVERSE = frozenset(("h", "x", "cx", "cz", "and", "mcx", "barrier"))
+_ADJOINT_NAMES = {"s": "sdg", "sdg": "s"}
+_WITH_AXIS = ("r", "jc")
+
+
+def inverse(op: Op) -> Op:
+    """Return the gate that undoes `op`."""
+    if op.name in _SELF_INVERSE:
+        return op
+    if op.name in _ADJOINT_NAMES:
+        return op._replace(name=_ADJOINT_NAMES[op.name])
+    if op.name == "basis":
+        return op._replace(params=tuple((basis, not flag) for basis, flag in reversed(op.params)))
+    if op.name == "u":
+        theta, phi, lam = op.params
+        return op._replace(params=(-theta, -lam, -phi))
+    return scaled(op, -1)
+
+
+def scaled(op: Op, factor: Any) -> Op:
+    """Return exp(factor·θG) for the gate exp(θG)."""
+    if op.name in _WITH_AXIS:
+        return Op(op.name, op.qubits, (op.params[0] * factor, op.params[1]))
+    return Op(op.name, op.qubits, tuple(value * factor for value in op.params))
+
+
+def inverted(ops: Sequence[Op]) -> list[Op]:
+    """Return the gates that undo `ops`."""
+    return [inverse(op) for op in reversed(ops)]
+
+
+def conjugated(frame: Sequence[Op], body: Iterable[Op]) -> list[Op]:
+    """Return the frame, the body, and the frame undone."""
+    return [*frame, *body, *inverted(frame)]
+
+
+def simplified(ops: Iterable[Op]) -> list[Op]:
+    """Cancel and merge the gates that meet on all their qubits.
+
+    The qumode is no obstacle, because every coupling goes through the same x̂.
+    """
+    kept: list[Op | None] = []
+    wires: dict[int, list[int]] = defaultdict(list)
+    for op in ops:
+        stacks = [wires[qubit] for qubit in op.qubits]
+        if stacks and stacks[0]:
+            index = stacks[0][-1]
+            previous = kept[index]
+            if (
+                previous is not None
+                and previous.qubits == op.qubits
+                and all(stack[-1] == index for stack in stacks)
+            ):
+                if previous == inverse(op):
+                    kept[index] = None
+                    for stack in stacks:
+                        stack.pop()
+                    continue
+                if (both := merged(previous, op)) is not None:
+                    kept[index] = both
+                    continue
+        for stack in stacks:
+            stack.append(len(kept))
+        kept.append(op)
+    return [op for op in kept if op is not None]
+
+
+def merged(first: Op, second: Op) -> Op | None:
+    """Return one gate that equals the two in sequence, if there is one."""
+    if first.name != second.name or first.qubits != second.qubits:
+        return None
+    if first.name in ROTATIONS:
+        return first._replace(params=(first.params[0] + second.params[0],))
+    return first._replace(params=first.params + second.params) if first.name == "basis" else None
+
+
+# What turns exp(θG) into exp(θ G⊗Z): another gate, or a gate from the control around it.
+_CONDITIONED_NAMES = {"D": "cD", "S": "cS", "SNAP": "cSNAP", "couple": "couple", "rotate": "rotate"}
+_SIGN_FLIPS = {"couple": "cx", "rotate": "cx", "r": "cz", "jc": "cz"}
+
+
+def controlled(ops: Iterable[Op], controls: Sequence[int], *, on: int = 1) -> Iterator[Op]:
+    """Apply `ops` only where every control qubit holds `on`.
+
+    Only rotations and pulses are touched: all other gates must come in pairs that cancel.
+    """
+    sign = 1 - 2 * on
+    subsets = [group for n in range(len(controls) + 1) for group in combinations(controls, n)]
+    for op in ops:
+        if op.name not in _CONDITIONED_NAMES and op.name not in _SIGN_FLIPS:
+            yield op
+            continue
+        # The projector is the mean of the Z strings on the controls, each with its sign.
+        for subset in subsets:
+            share = scaled(op, sign ** len(subset) / len(subsets))
+            if op.qubits:
+                flips = [Op(_SIGN_FLIPS[op.name], (control, *op.qubits)) for control in subset]
+                yield from conjugated(flips, [share])
+            elif subset:
+                parity = [Op("cx", (control, subset[0])) for control in subset[1:]]
+                conditioned = Op(_CONDITIONED_NAMES[op.name], subset[:1], share.params)
+                yield from conjugated(parity, [conditioned])
+            else:
+                yield share
+
+
+def count_cost(ops: Iterable[Op]) -> tuple[int, int]:
+    """Return the CX gates and the oscillator gates that these will take, without synthesis."""
+    cx = oscillator = 0
+    for op in ops:
+        width = len(op.qubits)
+        if op.name == "couple":
+            oscillator += 1
+        elif op.name == "basis":
+            # The quantum Shannon decomposition (Shende, Bullock and Markov, 2006).
+            cx += round(23 / 48 * 4**width - 1.5 * 2**width + 4 / 3) if width > 1 else 0
+        elif op.name == "mcx":
+            count = op.params[0]
+            cx += (16 if width > count + 1 else 4 * count) * count
+        else:
+            cx += {"cx": 1, "cz": 1, "cp": 2, "and": 3}.get(op.name, 0)
+    return cx, oscillator

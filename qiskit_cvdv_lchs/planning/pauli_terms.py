@@ -1,0 +1,155 @@
+"""Splitting into Pauli strings: one at a time as in the paper, or in commuting groups."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
+
+from qiskit_cvdv_lchs.equations.operators import PauliGenerator
+from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting, centre_and_radius
+from qiskit_cvdv_lchs.planning.diagonals import parity_walk, weighted_cost
+from qiskit_cvdv_lchs.planning.ops import Op, conjugated, simplified
+from qiskit_cvdv_lchs.planning.terms import Term
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+def _mask(bits: Array) -> int:
+    return sum(1 << int(bit) for bit in np.flatnonzero(bits))
+
+
+class CommutingTerm(Term):
+    """Commuting Pauli strings, which one Clifford frame turns into Z strings."""
+
+    def __init__(self, operator: SparsePauliOp, *, coupled: bool) -> None:
+        self._operator = operator
+        self.coupled, self.effort = coupled, len(operator)
+        centre, radius = centre_and_radius(operator)
+        self.bounds = (centre - radius, centre + radius)
+
+    def _local_frame(self) -> list[Op]:
+        """Turn into Z the letter on each qubit where the strings all agree."""
+        x, z = self._operator.paulis.x, self._operator.paulis.z
+        frame = []
+        for qubit in map(int, np.flatnonzero(x.any(axis=0))):
+            if np.array_equal(x[:, qubit], z[:, qubit]):
+                frame += [Op("sdg", (qubit,)), Op("h", (qubit,))]
+            elif not z[:, qubit].any():
+                frame.append(Op("h", (qubit,)))
+        return frame
+
+    @cached_property
+    def ops(self) -> list[Op]:
+        paulis, frame, stage = self._operator.paulis, [], self._local_frame()
+        while True:
+            circuit = QuantumCircuit(paulis.num_qubits)
+            for op in stage:
+                getattr(circuit, op.name)(*op.qubits)
+            paulis = paulis.evolve(circuit, frame="s") if stage else paulis
+            frame += stage
+            weights = paulis.x.sum(axis=1)
+            if not weights.any():
+                break
+            # Strings that are already diagonal commute with this one, so they stay diagonal.
+            lightest = np.argmin(np.where(weights, weights, weights.max() + 1))
+            pivot, *others = map(int, np.flatnonzero(paulis.x[lightest]))
+            stage = [Op("cx", (pivot, other)) for other in others]
+            if np.sum(paulis.x[lightest] & paulis.z[lightest]) % 2:
+                stage.append(Op("sdg", (pivot,)))
+            stage.append(Op("h", (pivot,)))
+        signed = (self._operator.coeffs * (-1j) ** paulis.phase).real
+        strings = {_mask(z): float(weight) for z, weight in zip(paulis.z, signed, strict=True)}
+        return conjugated(frame, parity_walk(strings, self.rotation))
+
+    def evolve(self, states: Array, angles: Array) -> Array:
+        indices = np.arange(states.shape[-1])
+        paulis = self._operator.paulis
+        for x, z, weight in zip(paulis.x, paulis.z, self._operator.coeffs.real, strict=True):
+            turn = (weight * angles)[:, None, None]
+            signs = np.where(np.bitwise_count(indices & _mask(z)) & 1, -1.0, 1.0)
+            if x.any():
+                flipped = np.take(states, indices ^ _mask(x), axis=-1)
+                flipped *= (-1j) ** (1 + np.sum(x & z)) * np.sin(turn) * signs
+                states *= np.cos(turn)
+                states += flipped
+            else:
+                states *= np.where(signs > 0, np.exp(-1j * turn), np.exp(1j * turn))
+        return states
+
+    def matrix(self) -> sparse.csr_array:
+        return PauliGenerator(self._operator).to_sparse()
+
+    def paulis(self) -> SparsePauliOp:
+        return self._operator
+
+
+class LadderTerm(CommutingTerm):
+    """One Pauli string as the paper compiles it: basis changes around a CX ladder."""
+
+    @cached_property
+    def ops(self) -> list[Op]:
+        pauli = self._operator.paulis
+        support = [int(qubit) for qubit in np.flatnonzero(pauli.x[0] | pauli.z[0])]
+        ladder = [Op("cx", pair) for pair in pairwise(reversed(support))]
+        turn = Op(self.rotation, tuple(support[:1]), (float(self._operator.coeffs[0].real),))
+        return conjugated(self._local_frame() + ladder, [turn])
+
+
+def ladder_terms(damping: SparsePauliOp, hamiltonian: SparsePauliOp) -> list[Term]:
+    """Return the strings of L and then those of H, each in the order of their labels."""
+    return [
+        LadderTerm(operator[int(index)], coupled=operator is damping)
+        for operator in (damping, hamiltonian)
+        for index in np.flatnonzero(operator.coeffs)
+    ]
+
+
+def grouped_terms(damping: SparsePauliOp, hamiltonian: SparsePauliOp) -> list[Term]:
+    """Return L and H in commuting groups, the dearest in the middle where it is applied once."""
+    terms = []
+    for operator, coupled in ((damping, True), (hamiltonian, False)):
+        if operator.coeffs.any():
+            choices = [
+                [CommutingTerm(group, coupled=coupled) for group in _groups(operator, qubit_wise)]
+                for qubit_wise in (True, False)
+            ]
+            terms += min(choices, key=_total_cost)
+    terms.sort(key=lambda term: weighted_cost(term.ops))
+    # Both ends of the list merge with their neighbours in a symmetric formula.
+    return [*terms[-2:-1], *terms[:-2], *terms[-1:]]
+
+
+def _total_cost(terms: list[CommutingTerm]) -> int:
+    return weighted_cost(simplified(op for term in terms for op in term.ops))
+
+
+def _groups(operator: SparsePauliOp, qubit_wise: bool) -> list[SparsePauliOp]:
+    """Sort strings into groups, heaviest first, in memory linear in their number."""
+    paulis = operator.paulis
+    letters = paulis.x + 2 * paulis.z.astype(np.int8)
+    left = np.argsort(-np.abs(operator.coeffs), kind="stable")
+    groups = []
+    while len(left):
+        members, fitting = [], left
+        while len(fitting):
+            newest, fitting = fitting[0], fitting[1:]
+            members.append(newest)
+            others, own = letters[fitting], letters[newest]
+            clashes = np.sum((others != own) & (others != 0) & (own != 0), axis=1)
+            fitting = fitting[(clashes if qubit_wise else clashes % 2) == 0]
+        groups.append(operator[np.sort(members)])
+        left = left[~np.isin(left, members)]
+    return groups
+
+
+def all_commute(damping: SparsePauliOp, hamiltonian: SparsePauliOp) -> bool:
+    """Return whether every string of L and H commutes with every other."""
+    paulis = (damping + hamiltonian).paulis
+    return not any(
+        anticommuting(paulis[start : start + 256], paulis).any()
+        for start in range(0, len(paulis), 256)
+    )
