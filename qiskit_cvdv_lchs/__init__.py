@@ -1,1 +1,91 @@
-"""Linear differential equations as circuits on one oscillator and a few qubits."""
+"""Linear differential equations as circuits on one oscillator and a few qubits.
+
+Every `transpile` in the user's environment imports this package, so each name loads on first use.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qiskit_cvdv_lchs.analysis.report import Report as Report
+    from qiskit_cvdv_lchs.equations import models as models
+    from qiskit_cvdv_lchs.equations.signals import TimeDependent as TimeDependent
+    from qiskit_cvdv_lchs.errors import InputError as InputError
+    from qiskit_cvdv_lchs.errors import InputTypeError as InputTypeError
+    from qiskit_cvdv_lchs.errors import LCHSError as LCHSError
+    from qiskit_cvdv_lchs.errors import LCHSWarning as LCHSWarning
+    from qiskit_cvdv_lchs.errors import OutOfReachError as OutOfReachError
+    from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate as KernelStateGate
+    from qiskit_cvdv_lchs.gates.lchs import LCHSGate as LCHSGate
+    from qiskit_cvdv_lchs.kernels import weights as weights
+    from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel as OscillatorKernel
+    from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel as QuadratureKernel
+    from qiskit_cvdv_lchs.planning.options import KernelFit as KernelFit
+    from qiskit_cvdv_lchs.planning.options import Spectral as Spectral
+    from qiskit_cvdv_lchs.planning.options import Trotter as Trotter
+    from qiskit_cvdv_lchs.simulation.postselection import postselect_counts as postselect_counts
+    from qiskit_cvdv_lchs.simulation.postselection import postselect_state as postselect_state
+    from qiskit_cvdv_lchs.simulation.results import Solution as Solution
+    from qiskit_cvdv_lchs.simulation.results import Trajectory as Trajectory
+    from qiskit_cvdv_lchs.solver import solve as solve
+    from qiskit_cvdv_lchs.transpiler.analysis_passes import AttachReport as AttachReport
+    from qiskit_cvdv_lchs.transpiler.analysis_passes import ErrorAnalysis as ErrorAnalysis
+    from qiskit_cvdv_lchs.transpiler.analysis_passes import ResourceAnalysis as ResourceAnalysis
+    from qiskit_cvdv_lchs.transpiler.cv_circuit import to_cv_circuit as to_cv_circuit
+    from qiskit_cvdv_lchs.transpiler.merge_passes import (
+        MergeConditionalDisplacements as MergeConditionalDisplacements,
+    )
+    from qiskit_cvdv_lchs.transpiler.merge_passes import MergeDisplacements as MergeDisplacements
+    from qiskit_cvdv_lchs.transpiler.merge_passes import MergeSqueezes as MergeSqueezes
+    from qiskit_cvdv_lchs.transpiler.targets import hybrid_target as hybrid_target
+
+_HOMES = {
+    "AttachReport": "transpiler.analysis_passes",
+    "ErrorAnalysis": "transpiler.analysis_passes",
+    "InputError": "errors",
+    "InputTypeError": "errors",
+    "KernelFit": "planning.options",
+    "KernelStateGate": "gates.kernel_state",
+    "LCHSError": "errors",
+    "LCHSGate": "gates.lchs",
+    "LCHSWarning": "errors",
+    "MergeConditionalDisplacements": "transpiler.merge_passes",
+    "MergeDisplacements": "transpiler.merge_passes",
+    "MergeSqueezes": "transpiler.merge_passes",
+    "OscillatorKernel": "kernels.oscillator",
+    "OutOfReachError": "errors",
+    "QuadratureKernel": "kernels.quadrature",
+    "Report": "analysis.report",
+    "ResourceAnalysis": "transpiler.analysis_passes",
+    "Solution": "simulation.results",
+    "Spectral": "planning.options",
+    "TimeDependent": "equations.signals",
+    "Trajectory": "simulation.results",
+    "Trotter": "planning.options",
+    "hybrid_target": "transpiler.targets",
+    "models": "equations",
+    "postselect_counts": "simulation.postselection",
+    "postselect_state": "simulation.postselection",
+    "solve": "solver",
+    "to_cv_circuit": "transpiler.cv_circuit",
+    "weights": "kernels",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("qiskit-cvdv-lchs")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+    value = vars(home).get(name) or importlib.import_module(f"{home.__name__}.{name}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

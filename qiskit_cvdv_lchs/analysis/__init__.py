@@ -1,0 +1,1 @@
+"""Errors, resources, the report, and the paper's analysis as plain functions."""

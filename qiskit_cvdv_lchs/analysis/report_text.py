@@ -1,0 +1,83 @@
+"""A report as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS
+from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
+
+_ERROR_TITLES = {
+    "relative": "total, relative",
+    "total": "total",
+    "model": "  model",
+    "kernel": "    kernel's own",
+    "fock_cutoff": "    Fock cutoff",
+    "synthesis": "  synthesis / scale",
+    "trotter": "  Trotter / scale",
+    "fixed_scale": "fixed-scale (Frobenius)",
+    "worst_infidelity": "worst infidelity",
+    "certificate": "certificate",
+}
+
+
+def as_text(report: Mapping[str, Any]) -> str:
+    """Return the report for a terminal."""
+    return "\n\n".join(map(text_table, _tables(report)))
+
+
+def as_html(report: Mapping[str, Any]) -> str:
+    """Return the report for a notebook."""
+    return "".join(html_table(rows, header=i > 0) for i, rows in enumerate(_tables(report)))
+
+
+def route_text(report: Mapping[str, Any]) -> str:
+    """Return the route in a few words."""
+    route = report["route"]
+    if route["order"] is None:
+        return f"{route['splitting']}, no product formula"
+    return f"{route['splitting']} splitting, order {route['order']}, {route['steps']:,} steps"
+
+
+def kernel_text(report: Mapping[str, Any]) -> str:
+    """Return the kernel in a few words."""
+    kernel = report["kernel"]
+    if report["method"] == "dv":
+        return f"{kernel['num_nodes']} nodes on {kernel['num_qubits']} qubits"
+    return (
+        f"{kernel['num_coefficients']} coefficients by {kernel['preparation']}, "
+        f"{kernel['postselection']} postselection, {kernel['fock_cutoff']} Fock levels"
+    )
+
+
+def _tables(report: Mapping[str, Any]) -> list[Rows]:
+    asked = f"size {report['size']:,}, time {cell(report['time'])}"
+    summary = [
+        ("problem", f"{asked}, tolerance {cell(report['tolerance'])}"),
+        ("route", route_text(report)),
+        ("kernel", kernel_text(report)),
+        ("scale", cell(report["scale"])),
+    ]
+    tables: list[Rows] = [summary]
+    if probability := report.get("success_probability"):
+        ends = f"{cell(probability['min'])} to {cell(probability['max'])}"
+        summary.append(("success", f"{ends} over the basis inputs ({probability['kind']})"))
+    if resources := report.get("resources"):
+        hardware = f"{resources['qubits']} qubits"
+        if resources["qumodes"]:
+            hardware += (
+                f", {resources['qumodes']} qumode: {resources['photon_number']:.3g} photons, "
+                f"{resources['squeezing_db']:.1f} dB of squeezing"
+            )
+        summary.append(("hardware", hardware))
+        columns = [kind for kind in (*GATE_KINDS, "depth") if resources[kind]]
+        rows = (*resources["blocks"].items(), ("all", resources))
+        tables.append(
+            [("gates", *columns), *((name, *(row[kind] for kind in columns)) for name, row in rows)]
+        )
+    if report.get("errors", {}).get("total") is not None:
+        errors, kinds = report["errors"], report["error_kinds"]
+        figures = [(title, errors[name], kinds[name]) for name, title in _ERROR_TITLES.items()]
+        tables.append([("error", "value", "kind"), *figures])
+    return tables

@@ -1,0 +1,97 @@
+"""What a lowering costs, counted on the gates that its circuit is built from."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.planning.ops import Op
+from qiskit_cvdv_lchs.synthesis.lowering import BLOCKS, Lowering
+from qiskit_cvdv_lchs.synthesis.oscillator_matrices import OSCILLATOR_NAMES
+
+GATE_KINDS = ("one_qubit", "cx", "D", "cD", "jc", "SNAP", "S")
+
+_KIND_OF = {"cx": "cx", "cS": "S", "cSNAP": "SNAP"} | {kind: kind for kind in GATE_KINDS[2:]}
+_NO_GATE = ("phase", "barrier")
+_MAX_COUNTED_GATES = 10**6
+_MODE = -1
+
+
+def decibels(squeezing: float) -> float:
+    """Return a squeezing parameter r in dB."""
+    return 20 * abs(squeezing) / math.log(10)
+
+
+def tally(ops: Iterable[Op]) -> dict[str, int]:
+    """Return the number of elementary gates of each kind, and their depth."""
+    counts: Counter[str] = Counter()
+    levels: dict[int, int] = defaultdict(int)
+    for name, qubits, _ in ops:
+        if name not in _NO_GATE:
+            counts[_KIND_OF.get(name, "one_qubit")] += 1
+            wires = (*qubits, _MODE) if name in OSCILLATOR_NAMES else qubits
+            level = 1 + max([levels[wire] for wire in wires])
+            for wire in wires:
+                levels[wire] = level
+    return {kind: counts[kind] for kind in GATE_KINDS} | {"depth": max(levels.values(), default=0)}
+
+
+def _tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
+    ops = {name: lowering.elementary_block(name) for name in BLOCKS}
+    whole = tally(op for name in lowering.block_order for op in ops[name])
+    return {name: tally(ops[name]) for name in BLOCKS} | {"whole": whole}
+
+
+def _extrapolated_tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
+    """Count two and three steps of the same length; every further step adds the same gates."""
+    plan, formula = lowering.plan, lowering.plan.formula
+    two, three = (
+        _tallies(
+            replace(
+                lowering,
+                plan=replace(
+                    plan, formula=replace(formula, steps=n, time=formula.time * n / formula.steps)
+                ),
+                quadrature=lowering.target_kernel if lowering.method == "dv" else None,
+            )
+        )
+        for n in (2, 3)
+    )
+    return {
+        name: {
+            kind: count + (formula.steps - 2) * (three[name][kind] - count)
+            for kind, count in counts.items()
+        }
+        for name, counts in two.items()
+    }
+
+
+def count_resources(lowering: Lowering) -> dict[str, Any]:
+    """Return the gates by block and in all, the qubits, and the oscillator's energy."""
+    formula, layout, kernel = lowering.plan.formula, lowering.layout, lowering.made_kernel
+    extrapolated = formula.size > _MAX_COUNTED_GATES and formula.steps > 3
+    blocks: dict[str, Any] = (_extrapolated_tallies if extrapolated else _tallies)(lowering)
+    whole = blocks.pop("whole")
+    qubits = layout.num_qubits - layout.kernel
+    photons = None
+    squeezings = dict.fromkeys(BLOCKS, 0.0)
+    if isinstance(kernel, OscillatorKernel):
+        photons = float(np.arange(kernel.fock_cutoff) @ np.abs(kernel.prepared_state()) ** 2)
+        squeezings.update(preparation=decibels(kernel.r_prime), postselection=decibels(kernel.r))
+    else:
+        qubits += kernel.num_qubits
+    return whole | {
+        "squeezing_db": max(squeezings.values()),
+        "qubits": qubits,
+        "qumodes": int(photons is not None),
+        "simulated_qubits": layout.num_qubits,
+        "photon_number": photons,
+        "extrapolated": extrapolated,
+        "blocks": {name: blocks[name] | {"squeezing_db": squeezings[name]} for name in BLOCKS},
+    }

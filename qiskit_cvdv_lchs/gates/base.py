@@ -1,0 +1,56 @@
+"""What our gates share: an inverse and a control that the plugins still recognise."""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ControlledGate, Gate
+
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.synthesis.lowering import Variant
+
+G = TypeVar("G", bound="PluginGate")
+
+
+class PluginGate(Gate):
+    """A gate that keeps its name when it is inverted or controlled, and notes that in its variant."""
+
+    _variant = Variant()
+
+    def _as_variant(self: G, variant: Variant) -> G:
+        twin: G = self.copy()
+        twin.definition = None
+        twin.num_qubits = self.num_qubits - self._variant.controls + variant.controls
+        twin._variant = variant
+        if variant.inverted != self._variant.inverted:
+            label = self.label or self.name
+            twin.label = f"{label}_dg" if variant.inverted else label.removesuffix("_dg")
+        return twin
+
+    def inverse(self: G, annotated: bool = False) -> G:
+        """Return the adjoint. Its block is B†, which does not undo the evolution."""
+        return self._as_variant(Variant(not self._variant.inverted, self._variant.controls))
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: int | str | None = None,
+        annotated: bool | None = None,
+    ) -> Any:
+        """Return the controlled gate, which the plugins lower to native gates too."""
+        count = checks.whole_number("num_ctrl_qubits", num_ctrl_qubits)
+        inner = self._as_variant(Variant(self._variant.inverted, self._variant.controls + count))
+        definition = QuantumCircuit(inner.num_qubits)
+        definition.append(inner, definition.qubits)
+        return ControlledGate(
+            f"c{count if count > 1 else ''}{self.name}",
+            inner.num_qubits,
+            self.params,
+            label=label,
+            num_ctrl_qubits=count,
+            definition=definition,
+            ctrl_state=ctrl_state,
+            base_gate=self,
+        )

@@ -1,0 +1,208 @@
+"""The gate that applies exp(−At)."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression
+
+from qiskit_cvdv_lchs.analysis.report import Report, make_report
+from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.errors import InputError, LCHSWarning
+from qiskit_cvdv_lchs.gates.base import PluginGate
+from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
+from qiskit_cvdv_lchs.planning.plan import Plan
+from qiskit_cvdv_lchs.planning.planner import make_plan, warn_if_far_off
+from qiskit_cvdv_lchs.planning.problem import Problem
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
+from qiskit_cvdv_lchs.synthesis.elementary import elementary
+from qiskit_cvdv_lchs.synthesis.lowering import Lowering
+from qiskit_cvdv_lchs.synthesis.simulator import evolution_circuit
+from qiskit_cvdv_lchs.synthesis.states import Preparation
+
+METHODS = ("cvdv", "dv")
+
+
+def _is_unbound(value: Any) -> bool:
+    return isinstance(value, ParameterExpression) and bool(value.parameters)
+
+
+def _checked_time(value: Any) -> float:
+    number = value.numeric() if isinstance(value, ParameterExpression) else value
+    return checks.real_number("time", number, at_least=0)
+
+
+class LCHSGate(PluginGate):
+    """A block encoding B of exp(−At): ‖scale·B − exp(−At)‖₂ ≤ tolerance·‖exp(−At)‖₂.
+
+    Its qubits are the system register (little-endian), then the kernel register, then ancillas.
+    B is what it does to the system when all other qubits enter and leave in |0⟩.
+
+    Args:
+        generator: A in du/dt = −A u: an array, a SciPy sparse matrix, a `SparsePauliOp`, an
+            `Operator`, a model, or a `TimeDependent` sum of those.
+        time: t. A `Parameter` needs a given kernel and step count.
+        tolerance: The relative error allowed, phase included.
+        kernel: A kernel to use as it is, or a `KernelFit` with options for the fit.
+        synthesis: A `Trotter` or a `Spectral`. By default the cheapest route is taken.
+        label: A label for drawings.
+
+    Raises:
+        OutOfReachError: If the tolerance cannot be guaranteed within the limits.
+
+    Example:
+        >>> gate = LCHSGate([[1.0, 0.5], [0.0, 2.0]], time=1.0, tolerance=1e-4)
+        >>> gate.num_system_qubits
+        1
+    """
+
+    def __init__(
+        self,
+        generator: Any,
+        time: float | ParameterExpression,
+        *,
+        tolerance: float = 1e-3,
+        kernel: Kernel | KernelFit | None = None,
+        synthesis: Trotter | Spectral | None = None,
+        label: str | None = None,
+    ) -> None:
+        tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
+        span = None if _is_unbound(time) else _checked_time(time)
+        generator = as_generator(generator, span)
+        if getattr(generator, "source", None) is not None:
+            warnings.warn(
+                "a gate applies exp(-At) only, and leaves out this model's boundary values; "
+                "solve() takes them into account",
+                LCHSWarning,
+                stacklevel=2,
+            )
+        problem = Problem(generator, 1.0 if span is None else span, tolerance)
+        plan = make_plan(problem, kernel, synthesis, any_time=span is None)
+        self._adopt(plan, time if span is None else span, label)
+
+    def _adopt(self, plan: Plan, time: Any, label: str | None) -> None:
+        self._made_plan, self._for_any_time = plan, _is_unbound(time)
+        self._bound_plan: Plan | None = None
+        super().__init__("lchs", plan.layout.num_qubits, [time], label=label)
+
+    @property
+    def _plan(self) -> Plan:
+        """The plan at the present time, which binding a parameter changes behind our back."""
+        if _is_unbound(self.params[0]):
+            return self._made_plan
+        time = _checked_time(self.params[0])
+        if not self._for_any_time:
+            if time != self._made_plan.problem.time:
+                raise InputError("this gate was planned for another time; make a new LCHSGate")
+            return self._made_plan
+        if self._bound_plan is None or self._bound_plan.problem.time != time:
+            self._bound_plan = self._made_plan.at_time(time)
+            warn_if_far_off(self._bound_plan)
+        return self._bound_plan
+
+    @property
+    def scale(self) -> float:
+        """The positive factor that turns the block into exp(−At); the paper's α."""
+        return self._made_plan.kernel.scale
+
+    @property
+    def num_system_qubits(self) -> int:
+        """The width of the system register."""
+        return self._made_plan.layout.system
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel, as given or as fitted."""
+        return self._made_plan.kernel
+
+    @property
+    def generator(self) -> Generator:
+        """A, with `size`, `to_matrix()`, and `embed` and `extract` for padded vectors."""
+        return self._made_plan.problem.generator
+
+    @property
+    def time(self) -> Any:
+        """The evolution time."""
+        return self.params[0]
+
+    @property
+    def tolerance(self) -> float:
+        """The relative error that was asked for."""
+        return self._made_plan.problem.tolerance
+
+    def report(self, *, method: str | None = None, preparation: str = "law_eberly") -> Report:
+        """Return the cost and the errors, without building a circuit.
+
+        Args:
+            method: "cvdv" or "dv". By default, the one that suits the kernel.
+            preparation: "law_eberly" or "snap", for "cvdv".
+        """
+        return make_report(replace(lowering_of(self, method), preparation=Preparation(preparation)))
+
+    def _define(self) -> None:
+        self.definition = lchs_circuit(lowering_of(self), protect=False)
+
+    def _key(self) -> tuple[Any, ...]:
+        formula = self._made_plan.formula
+        route = formula.splitting.name, formula.splitting.defect, formula.order, formula.steps
+        return self.num_qubits, self._variant, self.params, route, self.kernel, self.generator
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LCHSGate) and self._key() == other._key()
+
+
+def gate_from_plan(plan: Plan) -> LCHSGate:
+    """Return the gate of a plan that is already made."""
+    gate: LCHSGate = LCHSGate.__new__(LCHSGate)
+    gate._adopt(plan, plan.problem.time, None)
+    return gate
+
+
+def lowering_of(gate: LCHSGate, method: str | None = None) -> Lowering:
+    """Return the gate's lowering by a method, by default the one that suits its kernel."""
+    if method is None:
+        method = "cvdv" if isinstance(gate.kernel, OscillatorKernel) else "dv"
+    return Lowering(
+        gate._plan,
+        checks.one_of("method", method, METHODS),
+        variant=gate._variant,
+        stretch=gate.time if _is_unbound(gate.time) else None,
+    )
+
+
+def lchs_circuit(
+    lowering: Lowering, *, simulator: bool = False, protect: bool = True
+) -> QuantumCircuit:
+    """Build a lowering's circuit. An oscillator's states stay gates, for their own plugins.
+
+    Args:
+        lowering: What to build.
+        simulator: Whether to use the position basis, where the circuit allows it.
+        protect: Whether to keep small rotations from the optimiser by barriers.
+    """
+    layout, variant = lowering.layout, lowering.variant
+    circuit = QuantumCircuit(layout.num_qubits)
+    hybrid = lowering.method == "cvdv"
+    for name in lowering.block_order:
+        if hybrid and name != "evolution":
+            closing = name == "postselection"
+            state = KernelStateGate(lowering.mode_states[closing])
+            state = state._as_variant(replace(variant, inverted=variant.inverted != closing))
+            qubits = (*layout.control_qubits, *layout.kernel_qubits, layout.ancilla)
+            circuit.append(state, [layout.wires[qubit] for qubit in qubits])
+        elif hybrid and simulator and lowering.stretch is None:
+            circuit.compose(
+                evolution_circuit(lowering.block(name), layout), inplace=True, copy=False
+            )
+        else:
+            ops = lowering.elementary_block(name) if protect else elementary(lowering.block(name))
+            circuit.compose(build_circuit(ops, layout), inplace=True, copy=False)
+    return circuit

@@ -1,0 +1,83 @@
+"""Running a circuit on Aer."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSError, LCHSWarning
+from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.synthesis.simulator import WITHOUT_A_CIRCUIT
+from qiskit_cvdv_lchs.transpiler.targets import simulator_target
+
+_SINGLE_PRECISION_FLOOR = 1e-3
+
+
+def aer_simulator(backend: Any) -> Any:
+    """Return the user's own simulator, or a new one for None or "aer"."""
+    from qiskit_aer import AerSimulator
+
+    if backend is None or (isinstance(backend, str) and backend == "aer"):
+        # The circuit's gates are multiplied together already.
+        return AerSimulator(method="statevector", fusion_enable=False)
+    if isinstance(backend, AerSimulator):
+        return backend
+    kind = InputError if isinstance(backend, str) else InputTypeError
+    raise kind(
+        f'backend must be "aer", "branches" or an AerSimulator, but is {backend!r}; for a device, '
+        "put an LCHSGate in a circuit and transpile it"
+    )
+
+
+def require_room(simulator: Any, num_qubits: int) -> None:
+    """Refuse a state vector that this machine cannot hold, unless the simulator keeps it elsewhere."""
+    options = simulator.options
+    if (
+        options.method == "matrix_product_state"
+        or options.device == "GPU"
+        or options.blocking_enable
+    ):
+        return
+    limits.require_memory(
+        f"the state vector of {num_qubits} qubits",
+        24 * 2.0 ** min(num_qubits, 1000),
+        WITHOUT_A_CIRCUIT,
+    )
+
+
+def run(simulator: Any, circuit: QuantumCircuit, **options: Any) -> dict[str, Any]:
+    """Run a circuit that is already lowered, and return what it saved."""
+    result = simulator.run(circuit, **options).result()
+    if not result.success:
+        raise LCHSError(f"Aer could not run the circuit: {' '.join(result.status.split())}")
+    return dict(result.data(0))
+
+
+def accepted_amplitudes(experiment: Experiment, simulator: Any) -> Array:
+    """Run the circuit, and return the system's amplitudes where all other qubits are 0."""
+    gate, options = experiment.gate, simulator.options
+    if options.noise_model is not None and not options.noise_model.is_ideal():
+        raise InputError(
+            "backend has a noise model, so one run gives a random state and no solution; "
+            "pass the model as noise=Noise(qubit_noise=...)"
+        )
+    if options.precision == "single" and gate.tolerance < _SINGLE_PRECISION_FLOOR:
+        warnings.warn(
+            f"backend works in single precision, which can promise {_SINGLE_PRECISION_FLOOR:g} "
+            'but not this tolerance; use precision="double"',
+            LCHSWarning,
+            stacklevel=2,
+        )
+    require_room(simulator, gate.num_qubits)
+    circuit = experiment.circuit(simulator_target())
+    size = 2**gate.num_system_qubits
+    if options.method == "matrix_product_state":
+        circuit.save_amplitudes(list(range(size)), label="accepted")
+    else:
+        circuit.save_statevector(label="accepted")
+    return np.array(np.asarray(run(simulator, circuit, shots=1)["accepted"])[:size], dtype=complex)

@@ -1,0 +1,117 @@
+"""Keeping the outcomes in which a gate's kernel register and ancillas are all 0."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.gates.lchs import LCHSGate
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+
+
+@dataclass(frozen=True, eq=False)
+class PostselectedState:
+    """The accepted part of a state vector.
+
+    Attributes:
+        solution: The gate's scale times the accepted amplitudes, at the generator's size: exp(−At)
+            applied to the unit vector that went in. If the circuit has further qubits, there is a
+            row for each of their basis states.
+        success_probability: The probability of acceptance.
+    """
+
+    solution: Array
+    success_probability: float
+
+
+@dataclass(frozen=True)
+class PostselectedCounts:
+    """The accepted part of some counts.
+
+    Attributes:
+        counts: The accepted shots by outcome. A key has the system's bits at its right end, and to
+            their left any bits that are not the gate's.
+        shots: The number of all shots.
+    """
+
+    counts: dict[str, int]
+    shots: int
+
+    @property
+    def accepted(self) -> int:
+        """The number of accepted shots."""
+        return sum(self.counts.values())
+
+    @property
+    def success_probability(self) -> float:
+        """The share of shots that were accepted."""
+        return self.accepted / self.shots
+
+
+def _sorted_bits(
+    gate: LCHSGate, name: str, places: Sequence[int] | None, width: int
+) -> tuple[list[int], list[int]]:
+    """Return the bits that are kept, the system's first, and those that must be 0."""
+    if not isinstance(gate, LCHSGate):
+        raise InputTypeError(f"gate must be an LCHSGate, but is a {type(gate).__name__}")
+    given = range(gate.num_qubits) if places is None else places
+    own = [checks.whole_number(name, place, at_least=0) for place in given]
+    if len(set(own)) != len(own) or len(own) != gate.num_qubits or max(own) >= width:
+        raise InputError(
+            f"the gate has {gate.num_qubits} qubits and the result has {width} bits; {name} must "
+            f"list {gate.num_qubits} different indices below {width}, in the gate's order"
+        )
+    others = [place for place in range(width) if place not in own]
+    return own[: gate.num_system_qubits] + others, own[gate.num_system_qubits :]
+
+
+def postselect_state(
+    state: Any, gate: LCHSGate, *, qubits: Sequence[int] | None = None
+) -> PostselectedState:
+    """Read exp(−At)u from the final state vector of a circuit that holds `gate`.
+
+    Args:
+        state: The state vector.
+        gate: The gate.
+        qubits: The indices of the gate's qubits in the state, by default the first. If the
+            transpiled circuit has a layout, take them from `layout.final_index_layout()`.
+    """
+    amplitudes = checks.vector("state", state)
+    width = len(amplitudes).bit_length() - 1
+    if len(amplitudes) != 2**width:
+        raise InputError(f"state has length {len(amplitudes)}, which is no power of two")
+    kept, zeros = _sorted_bits(gate, "qubits", qubits, width)
+    axes = [width - 1 - qubit for qubit in reversed(kept + zeros)]
+    accepted = amplitudes.reshape((2,) * width).transpose(axes)[(0,) * len(zeros)]
+    rows = gate.generator.extract(accepted.reshape(-1, 2**gate.num_system_qubits))
+    solution = gate.scale * np.asarray(rows[0] if len(rows) == 1 else rows, dtype=complex)
+    return PostselectedState(solution, vector_norm(accepted) ** 2)
+
+
+def postselect_counts(
+    counts: Mapping[str, int], gate: LCHSGate, *, clbits: Sequence[int] | None = None
+) -> PostselectedCounts:
+    """Keep the accepted shots of a circuit that holds `gate` and measures all its qubits.
+
+    Args:
+        counts: Shots by bit string, as Qiskit gives them.
+        gate: The gate.
+        clbits: The classical bits that hold the gate's qubits, by default the first.
+    """
+    keys = {key: str(key).replace(" ", "") for key in counts}
+    widths = {len(bits) for bits in keys.values()}
+    shots = sum(checks.whole_number("a count", count, at_least=0) for count in counts.values())
+    if not shots or len(widths) != 1 or set("".join(keys.values())) - set("01"):
+        raise InputError("counts must map bit strings of one length to shots, as get_counts() does")
+    kept, zeros = _sorted_bits(gate, "clbits", clbits, widths.pop())
+    accepted: Counter[str] = Counter()
+    for key, bits in keys.items():
+        if all(bits[~place] == "0" for place in zeros):
+            accepted["".join(bits[~place] for place in reversed(kept))] += int(counts[key])
+    return PostselectedCounts(dict(sorted(accepted.items())), shots)

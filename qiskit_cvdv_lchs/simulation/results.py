@@ -1,0 +1,119 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_cvdv_lchs.analysis.report import Report
+from qiskit_cvdv_lchs.gates.lchs import LCHSGate
+from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+class Result:
+    """What every result of `solve` has.
+
+    Attributes:
+        success_probability: The probability that one run of the circuit is accepted.
+    """
+
+    def __init__(self, experiment: Experiment, success_probability: float) -> None:
+        self._experiment = experiment
+        self.success_probability = success_probability
+
+    @property
+    def time(self) -> float:
+        """The output time."""
+        return float(self.gate.time)
+
+    @property
+    def gate(self) -> LCHSGate:
+        """The gate in the circuit."""
+        return self._experiment.gate
+
+    @property
+    def report(self) -> Report:
+        """The gate's cost and errors, worked out on first use."""
+        return self._experiment.report
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """The circuit in native gates, loading of the start included, built on first use."""
+        circuit = self._experiment.circuit()
+        circuit.metadata = {"lchs": [dict(self.report)]}
+        return circuit
+
+
+class Solution(Result):
+    """The result of a run that gives amplitudes.
+
+    Attributes:
+        solution: u(t), complex, with its norm and phase.
+        promised_error: A bound on ‖solution − exact‖₂ / ‖exact‖₂: the tolerance, unless a warning
+            said otherwise. None if a given kernel or step count decides the error.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        success_probability: float,
+        solution: Array,
+        promised_error: float | None,
+    ) -> None:
+        super().__init__(experiment, success_probability)
+        self.solution, self.promised_error = solution, promised_error
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution of size {len(self.solution)} at t = {self.time:g}, "
+            f"success probability {self.success_probability:.3g}>"
+        )
+
+
+class Trajectory:
+    """The results at several times, in the order given. Index or iterate for each one."""
+
+    def __init__(self, results: Sequence[Any]) -> None:
+        self._results = tuple(results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __getitem__(self, index: int) -> Any:
+        return self._results[index]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._results)
+
+    @property
+    def times(self) -> Array:
+        """The output times."""
+        return np.array([result.time for result in self])
+
+    @property
+    def solution(self) -> Array:
+        """u, with a row for each time."""
+        return np.array([result.solution for result in self])
+
+    @property
+    def success_probability(self) -> Array:
+        """The success probability at each time."""
+        return np.array([result.success_probability for result in self])
+
+    @property
+    def circuit(self) -> list[QuantumCircuit]:
+        """The circuit for each time."""
+        return [result.circuit for result in self]
+
+    @property
+    def report(self) -> list[Report]:
+        """The report for each time."""
+        return [result.report for result in self]
+
+    def __repr__(self) -> str:
+        return f"<Trajectory at {len(self)} times>"

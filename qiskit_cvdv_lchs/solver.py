@@ -1,0 +1,141 @@
+"""`solve`: from a generator and a start to u(t), by running the circuit."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.sources import on_grid, source_terms, with_sources
+from qiskit_cvdv_lchs.equations.stencil import Stencil
+from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.gates.lchs import METHODS, gate_from_plan, lowering_of
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.planning.branches import branch_sum
+from qiskit_cvdv_lchs.planning.initial_value import InitialValueProblem
+from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
+from qiskit_cvdv_lchs.planning.problem import Problem
+from qiskit_cvdv_lchs.simulation import aer
+from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.simulation.results import Solution, Trajectory
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+from qiskit_cvdv_lchs.support.progress import progress
+from qiskit_cvdv_lchs.synthesis.states import Preparation
+
+
+def solve(
+    generator: Any,
+    initial: Any,
+    time: Any,
+    *,
+    tolerance: float = 1e-3,
+    source: Any = None,
+    method: str = "cvdv",
+    kernel: Kernel | KernelFit | None = None,
+    synthesis: Trotter | Spectral | None = None,
+    preparation: str = "law_eberly",
+    backend: Any = None,
+    executor: Executor | None = None,
+) -> Any:
+    """Solve du/dt = −A u + b as a circuit: ‖solution − exact‖₂ ≤ tolerance·‖exact‖₂.
+
+    Where the solution has decayed too far for that, an `LCHSWarning` states the error that holds.
+
+    Args:
+        generator: A, in any form that `LCHSGate` takes.
+        initial: u(0), of any norm. For a model it may have the shape of the grid.
+        time: The output time, or a sequence of them.
+        tolerance: The relative error allowed, norm and phase included.
+        source: b: a vector, or a `TimeDependent` sum of vectors.
+        method: "cvdv" for one oscillator and qubits, or "dv" for qubits only.
+        kernel: A kernel to use as it is, or a `KernelFit`.
+        synthesis: A `Trotter` or a `Spectral`. By default the cheapest route is taken.
+        preparation: "law_eberly" or "snap", for the oscillator's states.
+        backend: "aer" (the default) or your own `AerSimulator`. "branches" runs no circuit: it
+            evaluates the same block classically, for problems too large for Aer.
+        executor: With "branches", where to work the branches out.
+
+    Returns:
+        A `Solution`; for a sequence of times, a `Trajectory` of them.
+
+    Example:
+        >>> result = solve([[1.0, 0.0], [0.0, 2.0]], [1.0, 1.0], time=1.0, tolerance=1e-4)
+        >>> result.solution.real.round(3)
+        array([0.368, 0.135])
+    """
+    tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
+    checks.one_of("method", method, METHODS)
+    Preparation(preparation)
+    by_branches = isinstance(backend, str) and backend == "branches"
+    if executor is not None and not by_branches:
+        raise InputError('executor spreads the branches out, and needs backend="branches"')
+    simulator = None if by_branches else aer.aer_simulator(backend)
+    if method == "dv" and (kernel is None or isinstance(kernel, KernelFit)):
+        kernel = replace(kernel or KernelFit(), register="qubits")
+    times = _output_times(time)
+    problems = [_pose(generator, initial, source, moment, tolerance) for moment in times]
+    if simulator is not None:
+        aer.require_room(simulator, problems[0].problem.generator.num_qubits + 2)
+
+    results = {}
+    tightest = min(p.needed_tolerance for p in problems) if len(times) > 1 else 1.0
+    shared = None
+    # The latest time has the widest interval, and its fit serves the others.
+    for index in progress(np.argsort(times)[::-1], len(times), "times"):
+        posed = problems[index]
+        plan, promised = posed.plan(kernel, synthesis, at_most=tightest, shared=shared)
+        shared = shared or plan.kernel
+        experiment = Experiment(gate_from_plan(plan), posed.start, posed.size, method, preparation)
+        if simulator is None:
+            accepted = _by_branches(experiment, executor)
+        else:
+            accepted = aer.accepted_amplitudes(experiment, simulator)
+        probability = vector_norm(accepted) ** 2
+        results[index] = Solution(experiment, probability, experiment.solution(accepted), promised)
+    return Trajectory([results[i] for i in range(len(times))]) if np.ndim(time) else results[0]
+
+
+def _output_times(time: Any) -> list[float]:
+    if isinstance(time, str) or not np.iterable(time):
+        return [checks.real_number("time", time, at_least=0)]
+    times = [checks.real_number(f"time[{i}]", value, at_least=0) for i, value in enumerate(time)]
+    if not times:
+        raise InputError("time is empty; give at least one output time")
+    return times
+
+
+def _pose(
+    value: Any, initial: Any, source: Any, time: float, tolerance: float
+) -> InitialValueProblem:
+    generator = as_generator(value, time)
+    limits.require_at_most(
+        "the length of the solution",
+        generator.size,
+        limits.MAX_DIMENSION,
+        "an LCHSGate of this size still compiles",
+    )
+    if isinstance(generator, Stencil):
+        generator = generator.aligned()
+    initial = on_grid("initial", initial, generator)
+    terms = source_terms(source, generator, time)
+    whole, start = with_sources(generator, initial, terms, time)
+    if not start.any() and source is None and getattr(generator, "source", None) is None:
+        raise InputError(
+            "initial is zero and there is no source, so u stays zero and no quantum state can "
+            "hold it; give a non-zero initial or a source"
+        )
+    return InitialValueProblem(Problem(whole, time, tolerance), start, generator.size)
+
+
+def _by_branches(experiment: Experiment, executor: Executor | None) -> Array:
+    lowering = replace(
+        lowering_of(experiment.gate, experiment.method),
+        preparation=Preparation(experiment.preparation),
+    )
+    kernel, states = lowering.made_kernel, experiment.amplitudes[None]
+    total = branch_sum(lowering.plan.formula, *kernel.branches(), states, executor=executor)
+    return np.asarray(total[0] * (kernel.scale / experiment.gate.scale))

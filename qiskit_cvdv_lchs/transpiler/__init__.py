@@ -1,0 +1,1 @@
+"""Plugins, passes, the init stage and the hybrid target."""

@@ -1,0 +1,77 @@
+"""From a circuit with our gates to bosonic-qiskit's own `CVCircuit`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit import Qubit
+from qiskit.transpiler.passes import HLSConfig
+
+from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.transpiler.recognition import is_oscillator_gate, native_form
+from qiskit_cvdv_lchs.transpiler.stage import lowered
+
+
+def qumodes_of(circuit: QuantumCircuit) -> list[tuple[Qubit, ...]]:
+    """Return the qubits of each qumode that an oscillator gate acts on, in order of first use."""
+    modes: dict[tuple[Qubit, ...], None] = {}
+    for item in circuit.data:
+        if item.is_control_flow():
+            for block in item.operation.blocks:
+                outer = dict(zip(block.qubits, item.qubits, strict=True))
+                modes |= {tuple(outer[q] for q in mode): None for mode in qumodes_of(block)}
+        elif not item.is_standard_gate() and is_oscillator_gate(item.operation):
+            first = 0
+            for cutoff in item.operation.cutoffs:
+                last = first + cutoff.bit_length() - 1
+                modes[tuple(item.qubits[first:last])], first = None, last
+    if len({qubit for mode in modes for qubit in mode}) < sum(map(len, modes)):
+        raise InputError("two qumodes of this circuit share some qubits; give each its own")
+    return list(modes)
+
+
+def to_cv_circuit(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = None) -> Any:
+    """Return a `CVCircuit` of stock gates, on which bosonic-qiskit's own tools work.
+
+    Those tools need the qumodes first, so the qubits are reordered: each qumode, and then all
+    others as they were. `metadata["source_qubits"]` lists the old index of each qubit.
+
+    Args:
+        circuit: A circuit with our gates, lowered to native gates or not.
+        hls_config: The plugins that lower them.
+    """
+    from qiskit_cvdv_lchs.synthesis.native_gates import bosonic_qiskit
+
+    native = lowered(circuit, hls_config)
+    modes = qumodes_of(native)
+    if not modes:
+        raise InputError(
+            "this circuit has no oscillator gate, and a CVCircuit needs a qumode; pass the circuit "
+            "as it was before it was transpiled for a simulator or for qubits only"
+        )
+    order = [qubit for mode in modes for qubit in mode]
+    others = [qubit for qubit in native.qubits if qubit not in order]
+    result = bosonic_qiskit.CVCircuit(
+        *(bosonic_qiskit.QumodeRegister(1, len(m), name=f"mode{i}") for i, m in enumerate(modes)),
+        *([QuantumRegister(len(others), "qubit")] if others else []),
+        native.clbits,
+        *native.cregs,
+        name=native.name,
+    )
+    moved = dict(zip(order + others, result.qubits, strict=True))
+    result.global_phase = native.global_phase
+    sources = [native.find_bit(qubit).index for qubit in moved]
+    result.metadata = {**native.metadata, "source_qubits": sources}
+    for item in native.data:
+        qubits = [moved[qubit] for qubit in item.qubits]
+        form = None if item.is_standard_gate() else native_form(item.operation)
+        if form and form.name in ("D", "S"):
+            (result.cv_d if form.name == "D" else result.cv_sq)(complex(*form.params), qubits)
+        elif form and form.name == "cD":
+            result.cv_c_d(complex(*form.params), qubits[:-1], qubits[-1])
+        elif form and form.name == "jc":
+            result.cv_jc(*form.params, qubits[:-1], qubits[-1])
+        else:
+            result.append(item.operation, qubits, item.clbits)
+    return result

@@ -1,0 +1,72 @@
+"""The entry points that Qiskit loads.
+
+Every `transpile` in the user's environment imports this module, so the rest of the package is
+imported only once one of our gates turns up.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import PassManager, PassManagerConfig
+from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
+from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
+
+
+class _Plugin(HighLevelSynthesisPlugin):
+    method: str
+
+    def run(
+        self,
+        high_level_object: Any,
+        coupling_map: Any = None,
+        target: Any = None,
+        qubits: Any = None,
+        **options: Any,
+    ) -> QuantumCircuit | None:
+        """Return the lowered circuit, or None for a foreign gate of the same name."""
+        from qiskit_cvdv_lchs.transpiler.synthesize import synthesize
+
+        return synthesize(high_level_object, self.method, target, options)
+
+
+class DefaultLCHSPlugin(_Plugin):
+    """`lchs.default`: "dv" for a target with no oscillator that is no simulator, or else "cvdv"."""
+
+    method = "default"
+
+
+class HybridLCHSPlugin(_Plugin):
+    """`lchs.cvdv`: one oscillator and qubits."""
+
+    method = "cvdv"
+
+
+class QubitLCHSPlugin(_Plugin):
+    """`lchs.dv`: qubits only. The option `layers` compresses PREP to a matrix product state."""
+
+    method = "dv"
+
+
+class LawEberlyPlugin(_Plugin):
+    """`kernel_state.law_eberly`: exact, by Jaynes-Cummings pulses and qubit rotations."""
+
+    method = "law_eberly"
+
+
+class SnapPlugin(_Plugin):
+    """`kernel_state.snap`: SNAP and displacement, with the options `layers`, `seed`, `infidelity`."""
+
+    method = "snap"
+
+
+class InitStagePlugin(PassManagerStagePlugin):
+    """The init stage `cvdv_lchs`: report on our gates, lower them, and merge oscillator gates."""
+
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        from qiskit_cvdv_lchs.transpiler.stage import init_stage
+
+        return init_stage(pass_manager_config, optimization_level)

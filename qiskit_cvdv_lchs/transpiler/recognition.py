@@ -1,0 +1,58 @@
+"""Telling oscillator gates by their type, ours and stock bosonic-qiskit's alike.
+
+Names are not enough: a controlled "D" is called "cD" too, and means something else.
+"""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from qiskit_cvdv_lchs.planning.ops import Op
+
+_STOCK_FUNCTIONS = {"d": "D", "cd": "cD", "ecd": "cD", "s": "S", "jc": "jc"}
+
+
+def _is_instance(operation: Any, module: str, class_name: str) -> bool:
+    # A gate of a module that was never imported cannot be in a circuit.
+    return module in sys.modules and isinstance(operation, getattr(sys.modules[module], class_name))
+
+
+def is_oscillator_gate(operation: Any) -> bool:
+    """Return whether this is one of bosonic-qiskit's gates, or one of ours."""
+    module = "bosonic_qiskit.parameterized_unitary_gate"
+    return _is_instance(operation, module, "ParameterizedUnitaryGate")
+
+
+def _is_ours(operation: Any) -> bool:
+    return _is_instance(operation, "qiskit_cvdv_lchs.synthesis.native_gates", "NativeGate")
+
+
+def native_form(operation: Any) -> Op | None:
+    """Return a bound oscillator gate's name and real parameters, as `NativeGate` takes them.
+
+    A stock squeeze with a complex amplitude has two parameters. Any other gate gives None.
+    """
+    if not is_oscillator_gate(operation) or operation.is_parameterized():
+        return None
+    if _is_ours(operation):
+        return Op(operation.name, (), tuple(map(float, operation.params)))
+    owner, _, function = getattr(operation.op_func, "__qualname__", "").rpartition(".")
+    if owner != "CVOperators" or function not in _STOCK_FUNCTIONS:
+        return None
+    name, values = _STOCK_FUNCTIONS[function], [complex(value) for value in operation.params]
+    if name == "jc":
+        real = not any(value.imag for value in values)
+        return Op(name, (), tuple(value.real for value in values)) if real else None
+    if function == "cd" and values[1] not in (0, -values[0]):
+        return None
+    amplitude = (values[0].real, values[0].imag)
+    return Op(name, (), amplitude[:1] if name == "S" and not amplitude[1] else amplitude)
+
+
+def with_amplitude(operation: Any, amplitude: complex) -> Any:
+    """Return a displacement or a squeeze like `operation`, with another amplitude."""
+    values = (amplitude.real, amplitude.imag) if _is_ours(operation) else (amplitude, -amplitude)
+    changed = operation.copy()
+    changed.params, changed.definition = list(values[: len(operation.params)]), None
+    return changed

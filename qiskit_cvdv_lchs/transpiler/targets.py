@@ -1,0 +1,54 @@
+"""Targets, and telling what kind of machine one describes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit.circuit import ForLoopOp, IfElseOp, SwitchCaseOp, WhileLoopOp
+from qiskit.circuit.library import DiagonalGate, UnitaryGate, get_standard_gate_name_mapping
+from qiskit.transpiler import Target
+
+from qiskit_cvdv_lchs.synthesis.oscillator_matrices import OSCILLATOR_NAMES
+
+_ON_QUBITS = ("cx", "h", "x", "s", "sdg", "p", "r", "ry", "rz", "u", "measure", "reset")
+_CONTROL_FLOW = {
+    "if_else": IfElseOp,
+    "for_loop": ForLoopOp,
+    "while_loop": WhileLoopOp,
+    "switch_case": SwitchCaseOp,
+}
+
+
+def _target(description: str, classes: dict[str, Any]) -> Target:
+    target = Target(description, num_qubits=None)
+    standard = get_standard_gate_name_mapping()
+    for name in _ON_QUBITS:
+        target.add_instruction(standard[name])
+    for name, gate_class in (classes | _CONTROL_FLOW).items():
+        target.add_instruction(gate_class, name=name)
+    return target
+
+
+def hybrid_target() -> Target:
+    """Return a target with bosonic-qiskit's oscillator gates, CX and one-qubit gates.
+
+    It has no coupling map, because routing would move the qubits that hold a qumode's levels.
+    """
+    from qiskit_cvdv_lchs.synthesis.native_gates import ParameterizedUnitaryGate
+
+    return _target(
+        "oscillators and qubits", dict.fromkeys(OSCILLATOR_NAMES, ParameterizedUnitaryGate)
+    )
+
+
+def simulator_target() -> Target:
+    """Return what we use of Aer's target, which is slow to make and refuses wide circuits."""
+    return _target("a state-vector simulator", {"unitary": UnitaryGate, "diagonal": DiagonalGate})
+
+
+def machine_kind(target: Target | None) -> str:
+    """Return "hybrid", "simulator" or "qubits". Where nothing is demanded, native gates stay."""
+    names = set(target.operation_names) if target is not None else set()
+    if not names or "cD" in names:
+        return "hybrid"
+    return "simulator" if {"unitary", "diagonal"} <= names else "qubits"
