@@ -8,7 +8,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 from qiskit import QuantumCircuit, synthesis, transpile
-from qiskit.quantum_info import Statevector, random_statevector, random_unitary
+from qiskit.quantum_info import random_statevector, random_unitary
 
 from qiskit_cvdv_lchs.errors import LCHSError
 from qiskit_cvdv_lchs.planning.ops import Basis, Op, inverse, inverted, scaled
@@ -97,7 +97,7 @@ def _basis_change(chain: tuple[tuple[Basis, bool], ...]) -> list[Op]:
     probe = random_statevector(len(matrix), seed=0)
     best_error, best = math.inf, QuantumCircuit()
     for circuit in _attempts(matrix):
-        error = float(np.linalg.norm(Statevector(probe).evolve(circuit).data - matrix @ probe.data))
+        error = float(np.linalg.norm(probe.copy().evolve(circuit).data - matrix @ probe.data))
         if error < best_error:
             best_error, best = error, circuit
         if error < _SYNTHESIS_ERROR:
