@@ -1,0 +1,92 @@
+"""The evolutions exp(−it(kL + H)) as dense matrices, with no product formula."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator, hermitian_parts
+from qiskit_cvdv_lchs.equations.signals import TimeDependent
+from qiskit_cvdv_lchs.equations.sources import on_grid
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+
+
+def constant_generator(value: Any) -> Generator:
+    """Return a generator in any form, but refuse one that changes with time."""
+    # Coefficients that are numbers make a constant sum, whatever the span.
+    generator = as_generator(value, 1.0)
+    if generator.time_dependent or (
+        isinstance(value, TimeDependent) and any(callable(term[0]) for term in value.terms)
+    ):
+        raise InputError(
+            "generator changes with time, but the paper's analysis holds for a constant one; "
+            "give its value at one time"
+        )
+    return generator
+
+
+def oscillator_kernel(kernel: object) -> OscillatorKernel:
+    """Return `kernel` if an oscillator holds it."""
+    if not isinstance(kernel, OscillatorKernel):
+        raise InputTypeError(
+            f"kernel must be an OscillatorKernel, but is a {type(kernel).__name__}; "
+            "make one with OscillatorKernel.project or OscillatorKernel.fit"
+        )
+    return kernel
+
+
+def dense_generator(value: Any) -> Generator:
+    """Return a constant generator that is small enough to diagonalise."""
+    generator = constant_generator(value)
+    limits.require_at_most(
+        "the size of generator", generator.size, DIAGONALISABLE_SIZE, "study a coarser grid"
+    )
+    return generator
+
+
+class ExactEvolution:
+    """One generator over one time, to be weighed by any number of kernels.
+
+    Attributes:
+        generator: A.
+        propagator: exp(−At).
+    """
+
+    def __init__(self, generator: Any, time: float) -> None:
+        time = checks.real_number("time", time, at_least=0)
+        self.generator = dense_generator(generator)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.propagator = self.generator.propagator(time)
+        if not 1e-140 < np.abs(self.propagator).max() < 1e140:
+            raise OutOfReachError("exp(-At) leaves the range of a float; shorten the time")
+        self._damping, self._hamiltonian = (
+            time * part.toarray() for part in hermitian_parts(self.generator.to_sparse())
+        )
+        self._shared = None if self._hamiltonian.any() else np.linalg.eigh(self._damping)
+
+    def unit_vector(self, initial: Any) -> Array:
+        """Return a user's initial vector, checked and normalised."""
+        start = on_grid("initial", initial, self.generator)
+        if not start.any():
+            raise InputError("initial is zero, which no quantum state can hold; give another")
+        return start / vector_norm(start)
+
+    def blocks(self, nodes: Array, weights: Array, inputs: Array | None = None) -> Array:
+        """Return Σ wⱼ exp(−it(xⱼL + H)) for each row of `weights`, times `inputs` if given."""
+        inputs = np.eye(self.generator.size) if inputs is None else inputs
+        if self._shared is not None:
+            values, vectors = self._shared
+            transfer = weights @ np.exp(-1j * np.outer(nodes, values))
+            return np.asarray(vectors @ (transfer[..., None] * (vectors.conj().T @ inputs)))
+        total = np.zeros((*weights.shape[:-1], *inputs.shape), dtype=complex)
+        for node, weight in zip(nodes, weights.T, strict=True):
+            if weight.any():
+                values, vectors = np.linalg.eigh(node * self._damping + self._hamiltonian)
+                evolved = (vectors * np.exp(-1j * values)) @ (vectors.conj().T @ inputs)
+                total += np.multiply.outer(weight, evolved)
+        return total

@@ -1,0 +1,140 @@
+"""The paper's noise study: one pure-loss channel on the kernel state, before the evolution."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+
+from qiskit_cvdv_lchs.analysis.error_figures import conditional_infidelities
+from qiskit_cvdv_lchs.analysis.exact_evolution import ExactEvolution, oscillator_kernel
+from qiskit_cvdv_lchs.errors import OutOfReachError
+from qiskit_cvdv_lchs.kernels.fock import position_basis, real_times
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import Array, frozen, spectral_norm
+
+# Under this the accepted amplitudes are rounding errors.
+_LEAST_PROBABILITY = 1e-26
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LumpedLoss:
+    """What a lumped loss 1 − η does to the postselected state.
+
+    Attributes:
+        density_matrix: The system's state after postselection, of trace 1, at the generator's size.
+        success_probability: The probability of acceptance, over all Kraus branches.
+        infidelity: 1 − F_cond, against the normalised exact solution.
+        lossy_share: The share of the accepted probability in which a photon was lost.
+        distortion: ‖K₀ − K‖₂, what the loss changes in the unscaled block of the branch with no
+            lost photon.
+        state_deviation: ‖(η^(n̂/2) − 1)ψ‖, which bounds `distortion`.
+        distortion_bound: −ln(η)·sqrt⟨n̂²⟩/2, which bounds `state_deviation`.
+        distortion_estimate: (1 − η)·sqrt⟨n̂²⟩/2, that bound to first order. It is no bound itself.
+        lost_weight: 1 − ⟨η^n̂⟩, the probability that a photon is lost.
+        lost_weight_bound: (1 − η)⟨n̂⟩, which bounds `lost_weight`.
+    """
+
+    density_matrix: Array
+    success_probability: float
+    infidelity: float
+    lossy_share: float
+    distortion: float
+    state_deviation: float
+    distortion_bound: float
+    distortion_estimate: float
+    lost_weight: float
+    lost_weight_bound: float
+
+
+def _amplitudes(loss: float, cutoff: int) -> Array:
+    """Return ⟨n − k|Aₖ|n⟩ in row k and column n: the root of a binomial probability."""
+    lost, photons = np.triu_indices(cutoff)
+    kept = photons - lost
+    ways = gammaln(photons + 1) - gammaln(lost + 1) - gammaln(kept + 1)
+    table = np.zeros((cutoff, cutoff))
+    table[lost, photons] = np.exp((ways + xlogy(lost, loss) + xlog1py(kept, -loss)) / 2)
+    return table[table.any(axis=1)]
+
+
+def loss_kraus(loss: float, cutoff: int) -> Array:
+    """Return the Kraus operators Aₖ = sqrt((1 − η)ᵏ/k!) η^(n̂/2) aᵏ of pure loss.
+
+    They preserve the trace exactly at any cutoff. The result is real, of shape
+    `(count, cutoff, cutoff)`: entry k loses k photons, and trailing zero operators are left out.
+
+    Args:
+        loss: The probability 1 − η that a photon is lost, from 0 to 1.
+        cutoff: The number of Fock levels.
+
+    Example:
+        >>> loss_kraus(0.36, 2)[1]
+        array([[0. , 0.6],
+               [0. , 0. ]])
+    """
+    loss = checks.real_number("loss", loss, at_least=0, at_most=1)
+    cutoff = checks.whole_number("cutoff", cutoff)
+    limits.require_at_most("cutoff", cutoff, limits.MAX_FOCK_CUTOFF, "give a smaller one")
+    table = _amplitudes(loss, cutoff)
+    limits.require_memory("the Kraus operators", 16 * table.size * cutoff, "lower the cutoff")
+    return np.array([np.diag(row[lost:], lost) for lost, row in enumerate(table)])
+
+
+def lumped_loss(
+    generator: Any, initial: Any, time: float, kernel: OscillatorKernel, loss: float
+) -> LumpedLoss:
+    """Sum the Kraus branches of one loss channel on the prepared kernel state.
+
+    The channel acts after the squeeze S(r′) and before the kernel's spectral shift. The rest is
+    ideal: the evolution is exact at the kernel's Fock cutoff, and L and H need not commute.
+
+    Args:
+        generator: A constant A of at most 1,024 rows, in any form that `LCHSGate` takes.
+        initial: u(0), of any norm.
+        time: t.
+        kernel: A projected or a fitted oscillator kernel.
+        loss: The probability 1 − η that a photon is lost, from 0 to 1.
+    """
+    kernel = oscillator_kernel(kernel)
+    loss = checks.real_number("loss", loss, at_least=0, at_most=1)
+    evolution = ExactEvolution(generator, time)
+    start = evolution.unit_vector(initial)[:, None]
+    cutoff, prepared = kernel.fock_cutoff, kernel.prepared_state()
+    table = _amplitudes(loss, cutoff)
+    # What rolls round to the top is zero: level n cannot lose more than n photons.
+    states = np.array([np.roll(row * prepared, -lost) for lost, row in enumerate(table)])
+
+    nodes, basis = position_basis(cutoff)
+    closing = real_times(basis.T, kernel.postselected_state()).conj()
+    closing *= np.exp(1j * kernel.offset * nodes)
+    deviation = states[0] - prepared
+    weights = real_times(basis.T, np.vstack([deviation, states]).T).T * closing
+    outputs = evolution.blocks(nodes, weights[1:], start)[..., 0].T
+    shares = np.linalg.norm(outputs, axis=0) ** 2
+    probability = float(shares.sum())
+    if probability < _LEAST_PROBABILITY:
+        raise OutOfReachError(
+            f"the success probability is {probability:.1e}, which is lost in rounding; "
+            "shorten the time, or give a kernel that is fitted to this generator"
+        )
+    infidelities = conditional_infidelities(outputs, evolution.propagator @ start)
+
+    levels, populations = np.arange(cutoff), np.abs(prepared) ** 2
+    spread = math.sqrt(levels**2 @ populations)
+    rate = math.inf if loss == 1 else -math.log1p(-loss)
+    return LumpedLoss(
+        density_matrix=frozen(outputs @ outputs.conj().T / probability),
+        success_probability=probability,
+        infidelity=float(shares @ infidelities) / probability,
+        lossy_share=float(shares[1:].sum()) / probability,
+        distortion=spectral_norm(evolution.blocks(nodes, weights[0])),
+        state_deviation=float(np.linalg.norm(deviation)),
+        distortion_bound=rate * spread / 2 if spread else 0.0,
+        distortion_estimate=loss * spread / 2,
+        lost_weight=float(np.linalg.norm(states[1:])) ** 2,
+        lost_weight_bound=loss * float(levels @ populations),
+    )
