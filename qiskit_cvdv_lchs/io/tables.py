@@ -36,7 +36,7 @@ def read_table(text: str, request: Request) -> Array:
         body = _named_column(header, body, request)
     else:
         if header is not None and len(body) > 1:
-            header, body = _without_notes(header, body)
+            header, body = _without_notes(header, body, request)
         _check_widths(header, body, request)
         if _has_labels(header, body, request):
             _check_labels(header, body, request)
@@ -45,9 +45,12 @@ def read_table(text: str, request: Request) -> Array:
             body = body[1:]
     if not body[0].cells:
         raise request.error("no numbers are left beside the row labels", body[0].line)
-    values = to_numbers(body, request, doubt_points=request.delimiter == ";")
-    request.check_shape(values.shape, remedy=_LAYOUT_REMEDY)
-    return values
+    shape = len(body), len(body[0].cells)
+    if not request.fits(shape):
+        # A bad cell near the top often explains the shape, and is the better message.
+        to_numbers([Row(line, cells[:100]) for line, cells in body[:100]], request)
+    request.check_shape(shape, remedy=_LAYOUT_REMEDY)
+    return to_numbers(body, request, doubt_points=request.delimiter == ";")
 
 
 def _refuse_octave_records(text: str, request: Request) -> None:
@@ -132,7 +135,7 @@ def _heads_an_index(row: Row, below: list[Row], request: Request) -> bool:
     )
 
 
-def _without_notes(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
+def _without_notes(header: Row, body: list[Row], request: Request) -> tuple[Row, list[Row]]:
     """Drop the columns after the first that have a heading and hold nothing but words."""
     notes = set()
     for column in range(1, len(header.cells)):
@@ -141,6 +144,14 @@ def _without_notes(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
             notes.add(column)
     if not notes or any(len(row.cells) > len(header.cells) for row in body):
         return header, body
+    if request.kind == "matrix" and request.labels is None and is_number(body[0].cells[0]):
+        for column in sorted(notes):
+            if len({row.cells[column] for row in body if len(row.cells) > column}) == len(body):
+                raise request.error(
+                    f"column {column + 1} names the rows, so the columns may be out of order; "
+                    "move it to the front, or set the option labels to false to skip it",
+                    header.line,
+                )
     header, *body = (
         Row(row.line, [cell for column, cell in enumerate(row.cells) if column not in notes])
         for row in (header, *body)
@@ -243,7 +254,7 @@ def _refuse_lost_entry(
     if not headings or headings[-1].line + spacing < body[0].line:
         return
     last, label, width = headings[-1], body[0].cells[0], len(body[0].cells)
-    name, text = last.cells[0], " ".join(last.cells)
+    name, text = last.cells[0], " ".join(last.cells).strip()
     if len(body) == 1 and (width > 2 or (width == 2 and is_number(label))):
         return
     doubtful = bool(_WORD_AND_NUMBER.fullmatch(text)) and not is_count(last.cells[1:])

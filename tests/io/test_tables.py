@@ -148,6 +148,8 @@ def test_data_that_only_resembles_a_header_is_kept(saved, read, content, expecte
         (read_matrix, "10,20\n1,2\n3,4", {"header": True}, [[1, 2], [3, 4]]),
         (read_matrix, "10,1,2\n20,3,4", {"labels": True}, [[1, 2], [3, 4]]),
         (read_matrix, ",b,a\na,1,2\nb,3,4", {"labels": True}, [[1, 2], [3, 4]]),
+        (read_matrix, "b,a,row\n1,2,a\n3,4,b", {"labels": False}, [[1, 2], [3, 4]]),
+        (read_vector, "node,u\n,m/s\na,1\nb,2", {"header": True}, [1, 2]),
         (read_matrix, "1:2\n3:4", {"delimiter": ":"}, [[1, 2], [3, 4]]),
         (read_vector, "1,234\n5", {"decimal": "."}, [1234, 5]),
         (read_vector, "0,5\n1,6", {"decimal": ","}, [0.5, 1.6]),
