@@ -15,10 +15,15 @@ from qiskit.transpiler.passes.utils import control_flow
 from qiskit_cvdv_lchs.gates.base import PluginGate
 
 
+def defining_module(operation: Any) -> str:
+    """Return the module of an operation's class, which a singleton such as `Measure` lacks."""
+    return str(getattr(operation, "base_class", type(operation)).__module__)
+
+
 def _wrapped(operation: Any) -> QuantumCircuit | None:
     """Return the definition of an instruction that could hide one of our gates."""
     # Library gates hold none of ours, and their definitions can be dear to make.
-    from_library = type(operation).__module__.startswith("qiskit.") or hasattr(operation, "op_func")
+    from_library = defining_module(operation).startswith("qiskit.") or hasattr(operation, "op_func")
     if type(operation) not in (Gate, Instruction, ControlledGate) and from_library:
         return None
     return None if isinstance(operation, PluginGate) else getattr(operation, "definition", None)
