@@ -100,7 +100,10 @@ def _choices(request: _Request) -> tuple[int, ...]:
     # Without enough negative squeezing, only high Fock levels reach along the interval.
     full = max(full, ((live + 2) * math.exp(-request.max_squeezing)) ** 2)
     lean = min(0.62, 0.27 - 0.0135 * math.log(tolerance) + 0.25 / (1 + live))
-    shares = (lean, 0.9, 1.6) if request.shaped else (lean, (lean + 0.9) / 2, 1.0)
+    shares = [lean, (lean + 0.9) / 2, 1.0]
+    if request.shaped:
+        # Shaping gains from more coefficients for longer, but large shaped fits are slow.
+        shares[1:] = 0.9, min(1.6, max(0.9, 256 / full))
     return tuple(sorted({min(MAX_COEFFICIENTS, math.ceil(share * full)) for share in shares}))
 
 

@@ -22,6 +22,9 @@ _SHAPE_UNIT = 0.05
 _GAIN = 8.0
 # Past this many coefficients each regression is slow, and the ripples are shallow.
 _MANY = 128
+# A bound on N exp(2|r|) for shaped states, which is about a quarter of the levels that they fill.
+_SHAPED_LEVELS = 600
+# A few evaluations do not make up this much in the logarithm of the scale.
 _HOPELESS = 3.0
 _OFFSET_BOUNDS = -10.0, 30.0
 _BALANCE_BOUNDS = -2.0, 25.0
@@ -149,7 +152,11 @@ def best_setting(problem: Problem, *, shaped: bool) -> Setting:
     found = [descend(problem, start, [None], evaluations=evaluations) for start in starts]
     cost, squeezed = min(found, key=lambda entry: entry[0])
     if shaped and problem.count > 1:
-        for start in _shaped_starts(problem, squeezed):
+        # Many levels shape a state nearly as well with less squeezing, at a far smaller cutoff.
+        cap = min(problem.max_squeezing, max(0.7, math.log(_SHAPED_LEVELS / problem.count) / 2))
+        problem = replace(problem, max_squeezing=cap)
+        milder = replace(squeezed, r_prime=_clip(squeezed.r_prime, cap))
+        for start in _shaped_starts(problem, milder):
             shaped_cost, setting = descend(problem, start, [None], evaluations=budget(problem, 24))
             if shaped_cost < cost:
                 return setting
