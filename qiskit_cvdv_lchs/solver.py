@@ -11,18 +11,19 @@ import numpy as np
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.sources import on_grid, source_terms, with_sources
 from qiskit_cvdv_lchs.equations.stencil import Stencil
-from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.gates.lchs import METHODS, gate_from_plan, lowering_of
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.gates.lchs import METHODS, gate_from_plan
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.planning.branches import branch_sum
 from qiskit_cvdv_lchs.planning.initial_value import InitialValueProblem
 from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 from qiskit_cvdv_lchs.planning.problem import Problem
 from qiskit_cvdv_lchs.simulation import aer
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
-from qiskit_cvdv_lchs.simulation.results import Solution, Trajectory
+from qiskit_cvdv_lchs.simulation.meter import Meter
+from qiskit_cvdv_lchs.simulation.results import Result, Solution, Trajectory
+from qiskit_cvdv_lchs.simulation.shots import SampledSolution, checked_shots
 from qiskit_cvdv_lchs.support import checks, limits
-from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+from qiskit_cvdv_lchs.support.arrays import vector_norm
 from qiskit_cvdv_lchs.support.progress import progress
 from qiskit_cvdv_lchs.synthesis.states import Preparation
 
@@ -40,6 +41,10 @@ def solve(
     preparation: str = "law_eberly",
     backend: Any = None,
     executor: Executor | None = None,
+    shots: int | None = None,
+    noise: Any = None,
+    amplify: bool = False,
+    seed: int | None = None,
 ) -> Any:
     """Solve du/dt = −A u + b as a circuit: ‖solution − exact‖₂ ≤ tolerance·‖exact‖₂.
 
@@ -58,9 +63,14 @@ def solve(
         backend: "aer" (the default) or your own `AerSimulator`. "branches" runs no circuit: it
             evaluates the same block classically, for problems too large for Aer.
         executor: With "branches", where to work the branches out.
+        shots: Measure this many runs of the circuit, in place of reading its amplitudes.
+        noise: A `Noise` to run the circuit under. The tolerance then holds without that noise.
+        amplify: Whether to raise the success probability above 90% by amplitude amplification.
+        seed: The seed of the shots. Nothing else is random.
 
     Returns:
-        A `Solution`; for a sequence of times, a `Trajectory` of them.
+        A `Solution`; with `shots` a `SampledSolution`; with `noise` and no shots a
+        `NoisySolution`. For a sequence of times, a `Trajectory` of them.
 
     Example:
         >>> result = solve([[1.0, 0.0], [0.0, 2.0]], [1.0, 1.0], time=1.0, tolerance=1e-4)
@@ -73,6 +83,17 @@ def solve(
     by_branches = isinstance(backend, str) and backend == "branches"
     if executor is not None and not by_branches:
         raise InputError('executor spreads the branches out, and needs backend="branches"')
+    shots = None if shots is None else checked_shots(shots)
+    seed = None if seed is None else checks.whole_number("seed", seed, at_least=0)
+    if not isinstance(amplify, bool | np.bool_):
+        raise InputTypeError(f"amplify must be True or False, but is a {type(amplify).__name__}")
+    if by_branches and (shots is not None or noise is not None or amplify):
+        raise InputError(
+            'shots, noise and amplify need a circuit to run, and backend="branches" runs none; '
+            'use backend="aer"'
+        )
+    if noise is not None:
+        raise InputTypeError(f"noise must be a Noise, but is a {type(noise).__name__}")
     simulator = None if by_branches else aer.aer_simulator(backend)
     if method == "dv" and (kernel is None or isinstance(kernel, KernelFit)):
         kernel = replace(kernel or KernelFit(), register="qubits")
@@ -81,7 +102,8 @@ def solve(
     if simulator is not None:
         aer.require_room(simulator, problems[0].problem.generator.num_qubits + 2)
 
-    results = {}
+    results: dict[int, Result] = {}
+    seeds = np.random.SeedSequence(seed).spawn(len(times))
     tightest = min(p.needed_tolerance for p in problems) if len(times) > 1 else 1.0
     shared = None
     # The latest time has the widest interval, and its fit serves the others.
@@ -90,8 +112,13 @@ def solve(
         plan, promised = posed.plan(kernel, synthesis, at_most=tightest, shared=shared)
         shared = shared or plan.kernel
         experiment = Experiment(gate_from_plan(plan), posed.start, posed.size, method, preparation)
+        experiment = experiment.amplified() if amplify else experiment
+        if shots is not None:
+            meter = Meter.of_circuit(experiment, simulator)
+            results[index] = SampledSolution(experiment, meter, shots, seeds[index])
+            continue
         if simulator is None:
-            accepted = _by_branches(experiment, executor)
+            accepted = experiment.by_branches(executor)
         else:
             accepted = aer.accepted_amplitudes(experiment, simulator)
         probability = vector_norm(accepted) ** 2
@@ -129,13 +156,3 @@ def _pose(
             "hold it; give a non-zero initial or a source"
         )
     return InitialValueProblem(Problem(whole, time, tolerance), start, generator.size)
-
-
-def _by_branches(experiment: Experiment, executor: Executor | None) -> Array:
-    lowering = replace(
-        lowering_of(experiment.gate, experiment.method),
-        preparation=Preparation(experiment.preparation),
-    )
-    kernel, states = lowering.made_kernel, experiment.amplitudes[None]
-    total = branch_sum(lowering.plan.formula, *kernel.branches(), states, executor=executor)
-    return np.asarray(total[0] * (kernel.scale / experiment.gate.scale))

@@ -63,6 +63,10 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
     if probability := report.get("success_probability"):
         ends = f"{cell(probability['min'])} to {cell(probability['max'])}"
         summary.append(("success", f"{ends} over the basis inputs ({probability['kind']})"))
+    if amplification := report.get("amplification"):
+        before, after = (cell(amplification[f"probability_{end}"]) for end in ("before", "after"))
+        cost = f"{amplification['rounds']:,} round{'s' * (amplification['rounds'] != 1)}"
+        summary.append(("amplified", f"success {before} to {after} for this start, in {cost}"))
     if resources := report.get("resources"):
         hardware = f"{resources['qubits']} qubits"
         if resources["qumodes"]:
@@ -71,8 +75,10 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
                 f"{resources['squeezing_db']:.1f} dB of squeezing"
             )
         summary.append(("hardware", hardware))
-        columns = [kind for kind in (*GATE_KINDS, "depth") if resources[kind]]
-        rows = (*resources["blocks"].items(), ("all", resources))
+        rows = [*resources["blocks"].items(), ("all", resources)]
+        if amplification:
+            rows.append(("amplified circuit", amplification["resources"]))
+        columns = [kind for kind in (*GATE_KINDS, "depth") if rows[-1][1][kind]]
         tables.append(
             [("gates", *columns), *((name, *(row[kind] for kind in columns)) for name, row in rows)]
         )

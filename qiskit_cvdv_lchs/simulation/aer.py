@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QiskitError, QuantumCircuit
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSError, LCHSWarning
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
@@ -26,6 +26,7 @@ def aer_simulator(backend: Any) -> Any:
         # The circuit's gates are multiplied together already.
         return AerSimulator(method="statevector", fusion_enable=False)
     if isinstance(backend, AerSimulator):
+        _require_noiseless(backend)
         return backend
     kind = InputError if isinstance(backend, str) else InputTypeError
     raise kind(
@@ -35,7 +36,7 @@ def aer_simulator(backend: Any) -> Any:
 
 
 def require_room(simulator: Any, num_qubits: int) -> None:
-    """Refuse a state vector that this machine cannot hold, unless the simulator keeps it elsewhere."""
+    """Refuse a state vector too large for this machine, unless the simulator has it elsewhere."""
     options = simulator.options
     if (
         options.method == "matrix_product_state"
@@ -58,14 +59,31 @@ def run(simulator: Any, circuit: QuantumCircuit, **options: Any) -> dict[str, An
     return dict(result.data(0))
 
 
+def _require_noiseless(simulator: Any) -> None:
+    """Refuse a noise model on the simulator, which would miss the gates that we multiply out."""
+    model = simulator.options.noise_model
+    if model is not None and not model.is_ideal():
+        raise InputError(
+            "backend has a noise model, which would not reach the gates as they are simulated; "
+            "pass the model as noise=Noise(qubit_noise=...), and a backend without one"
+        )
+
+
+def sample(simulator: Any, circuit: QuantumCircuit, shots: int, seed: int) -> dict[int, int]:
+    """Measure every qubit of a lowered circuit through Aer's sampler, and count each outcome."""
+    from qiskit_aer.primitives import SamplerV2
+
+    measured = circuit.measure_all(inplace=False)
+    sampler = SamplerV2.from_backend(simulator, seed=seed)
+    try:
+        return dict(sampler.run([measured], shots=shots).result()[0].data.meas.get_int_counts())
+    except QiskitError as error:
+        raise LCHSError(f"Aer could not sample the circuit: {error}") from error
+
+
 def accepted_amplitudes(experiment: Experiment, simulator: Any) -> Array:
     """Run the circuit, and return the system's amplitudes where all other qubits are 0."""
     gate, options = experiment.gate, simulator.options
-    if options.noise_model is not None and not options.noise_model.is_ideal():
-        raise InputError(
-            "backend has a noise model, so one run gives a random state and no solution; "
-            "pass the model as noise=Noise(qubit_noise=...)"
-        )
     if options.precision == "single" and gate.tolerance < _SINGLE_PRECISION_FLOOR:
         warnings.warn(
             f"backend works in single precision, which can promise {_SINGLE_PRECISION_FLOOR:g} "

@@ -1,9 +1,12 @@
-"""The whole circuit that `solve` runs: load the start, then apply the gate."""
+"""The whole circuit that `solve` runs: load the start, apply the gate, and perhaps amplify."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -11,14 +14,20 @@ from qiskit.transpiler import Target
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.analysis.report import Report
-from qiskit_cvdv_lchs.gates.lchs import LCHSGate
+from qiskit_cvdv_lchs.analysis.resources import tally
+from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
+from qiskit_cvdv_lchs.planning.branches import branch_sum
 from qiskit_cvdv_lchs.planning.diagonals import set_bits
-from qiskit_cvdv_lchs.planning.ops import Op
+from qiskit_cvdv_lchs.planning.ops import Op, inverted
 from qiskit_cvdv_lchs.planning.plan import Layout
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+from qiskit_cvdv_lchs.synthesis.amplification import Amplification
 from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
 from qiskit_cvdv_lchs.synthesis.elementary import elementary, protected
+from qiskit_cvdv_lchs.synthesis.lowering import BLOCKS, Lowering
 from qiskit_cvdv_lchs.synthesis.qubit_register import load_ops, phase_ops
+from qiskit_cvdv_lchs.synthesis.states import Preparation
 from qiskit_cvdv_lchs.transpiler.stage import lowered
 
 
@@ -32,6 +41,7 @@ class Experiment:
         size: The user's size: u is this many first entries of the result.
         method: The `lchs` plugin.
         preparation: The `kernel_state` plugin.
+        amplification: The rounds of amplitude amplification, if it was asked for.
     """
 
     gate: LCHSGate
@@ -39,6 +49,7 @@ class Experiment:
     size: int
     method: str
     preparation: str
+    amplification: Amplification | None = None
 
     @property
     def norm(self) -> float:
@@ -52,17 +63,70 @@ class Experiment:
         direction = self.start / self.norm if self.norm else np.eye(1, len(self.start))[0]
         return self.gate.generator.embed(direction)
 
+    @property
+    def positions(self) -> Array:
+        """The basis states of the system register that hold u."""
+        return self.gate.generator.positions[: self.size]
+
+    @cached_property
+    def lowering(self) -> Lowering:
+        """The gate's lowering by this method and preparation."""
+        lowering = lowering_of(self.gate, self.method)
+        return replace(lowering, preparation=Preparation(self.preparation))
+
+    @property
+    def rounds(self) -> int:
+        """The number of rounds of amplification."""
+        return self.amplification.rounds if self.amplification else 0
+
+    def by_branches(self, executor: Executor | None = None) -> Array:
+        """Return the accepted amplitudes before any amplification, without running a circuit."""
+        kernel, states = self.lowering.made_kernel, self.amplitudes[None]
+        formula = self.lowering.plan.formula
+        total = branch_sum(formula, *kernel.branches(), states, executor=executor)
+        return np.asarray(total[0] * (kernel.scale / self.gate.scale))
+
+    def amplified(self) -> Experiment:
+        """Return this experiment with the rounds that its predicted success probability needs."""
+        amplification = Amplification.for_probability(vector_norm(self.by_branches()) ** 2)
+        size = self.lowering.plan.formula.size + 2**self.lowering.layout.kernel
+        limits.require_at_most(
+            f"the number of gates in {amplification.rounds:,} rounds of amplification",
+            (2 * amplification.rounds + 1) * size,
+            limits.MAX_GATES,
+            "shorten the time, or leave out amplify=True",
+        )
+        return replace(self, amplification=amplification)
+
+    def unamplified(self, probability: float) -> float:
+        """Return the success probability of the bare gate, from that of the whole circuit."""
+        return self.amplification.unamplified(probability) if self.amplification else probability
+
     def solution(self, accepted: Array) -> Array:
         """Return u from the amplitudes of the system register that postselection leaves."""
-        return self.gate.generator.extract(accepted)[: self.size] * self.gate.scale * self.norm
+        if self.amplification:
+            bare = self.unamplified(vector_norm(accepted) ** 2)
+            accepted = accepted / self.amplification.factor(bare)
+        return np.asarray(accepted[self.positions] * self.gate.scale * self.norm)
 
     @cached_property
     def report(self) -> Report:
-        """The gate's report."""
-        return self.gate.report(method=self.method, preparation=self.preparation)
+        """The gate's report, and the cost of amplification."""
+        report = self.gate.report(method=self.method, preparation=self.preparation)
+        if amplification := self.amplification:
+            report["amplification"] = {
+                "rounds": amplification.rounds,
+                "phase": amplification.phase,
+                "gate_applications": 2 * amplification.rounds + 1,
+                "probability_before": amplification.predicted,
+                "probability_after": amplification.amplified(amplification.predicted),
+                "resources": tally(chain(self.loading_ops, *self.blocks, self.round_ops())),
+            }
+        return report
 
-    def loading(self) -> QuantumCircuit:
-        """Return the circuit on the system register that prepares the start."""
+    @cached_property
+    def loading_ops(self) -> list[Op]:
+        """The elementary gates on the system register that prepare the start."""
         amplitudes, qubits = self.amplitudes, range(self.gate.num_system_qubits)
         occupied = np.flatnonzero(amplitudes)
         if len(occupied) == 1:
@@ -70,14 +134,38 @@ class Experiment:
             ops.append(Op("phase", (), (float(np.angle(amplitudes[occupied[0]])),)))
         else:
             ops = load_ops(np.abs(amplitudes), qubits) + phase_ops(amplitudes, qubits)
-        safe = protected(elementary(ops), self.gate.tolerance / 100)
-        return build_circuit(safe, Layout(len(qubits), 0, 0))
+        return protected(elementary(ops), self.gate.tolerance / 100)
+
+    @property
+    def blocks(self) -> list[list[Op]]:
+        """The elementary gates of the preparation, the evolution and the postselection."""
+        return [self.lowering.elementary_block(name) for name in BLOCKS]
+
+    def round_ops(self) -> Iterator[Op]:
+        """Yield the elementary gates of all rounds of amplification."""
+        if self.amplification and self.rounds:
+            forward = list(chain(self.loading_ops, *self.blocks))
+            accepted, start = self.amplification.reflections(self.lowering)
+            one_round = [*accepted, *inverted(forward), *start, *forward]
+            for _ in range(self.rounds):
+                yield from one_round
+
+    def loading(self) -> QuantumCircuit:
+        """Return the circuit on the system register that prepares the start."""
+        return build_circuit(self.loading_ops, Layout(self.gate.num_system_qubits, 0, 0))
 
     def circuit(self, target: Target | None = None) -> QuantumCircuit:
         """Return the circuit lowered for a target, by default to native gates."""
         circuit = QuantumCircuit(self.gate.num_qubits, name="lchs")
         circuit.compose(self.loading(), range(self.gate.num_system_qubits), inplace=True)
         circuit.append(self.gate, circuit.qubits)
-        return lowered(
-            circuit, HLSConfig(lchs=[self.method], kernel_state=[self.preparation]), target
-        )
+        config = HLSConfig(lchs=[self.method], kernel_state=[self.preparation])
+        circuit = lowered(circuit, config, target)
+        if self.amplification and self.rounds:
+            accepted, start = (
+                lowered(build_circuit(ops, self.lowering.layout), target=target)
+                for ops in self.amplification.reflections(self.lowering)
+            )
+            for piece in [accepted, circuit.inverse(), start, circuit.copy()] * self.rounds:
+                circuit.compose(piece, inplace=True, copy=False)
+        return circuit

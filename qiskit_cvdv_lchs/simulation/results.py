@@ -10,9 +10,14 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_cvdv_lchs.analysis.report import Report
+from qiskit_cvdv_lchs.errors import LCHSError
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
 from qiskit_cvdv_lchs.support.arrays import Array
+
+
+class NoAmplitudesError(LCHSError, AttributeError):
+    """A result was asked for a solution, which neither shots nor a mixed state hold."""
 
 
 class Result:
@@ -38,12 +43,12 @@ class Result:
 
     @property
     def report(self) -> Report:
-        """The gate's cost and errors, worked out on first use."""
+        """The gate's cost and errors without noise, and the cost of any amplification."""
         return self._experiment.report
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
-        """The circuit in native gates, loading of the start included, built on first use."""
+        """The circuit in native gates, with the start's loading and any amplification."""
         circuit = self._experiment.circuit()
         circuit.metadata = {"lchs": [dict(self.report)]}
         return circuit

@@ -1,0 +1,214 @@
+"""Estimates from shots, with their standard errors."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from qiskit.quantum_info import Pauli, SparsePauliOp
+
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
+from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.simulation.meter import Meter
+from qiskit_cvdv_lchs.simulation.results import NoAmplitudesError, Result
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import Array, qubits_for
+
+# Aer's sampler keeps a string for each shot.
+_MAX_SHOTS = 10**7
+_BYTES_PER_SHOT = 250
+# Agresti and Coull's imagined shots at each extreme, which keep a standard error from being zero.
+_IMAGINED = 2
+
+
+class Estimate(NamedTuple):
+    """A measured number, or an array of them, and its standard error."""
+
+    value: Any
+    standard_error: Any
+
+
+def checked_shots(shots: object) -> int:
+    """Return a number of shots that can be run."""
+    count = checks.whole_number("shots", shots)
+    limits.require_at_most("shots", count, _MAX_SHOTS, "average several runs with different seeds")
+    limits.require_memory(f"a record of {count:,} shots", _BYTES_PER_SHOT * count, "use fewer")
+    return count
+
+
+def shots_needed(
+    success_probability: float, standard_error: float, *, quantity: str = "expectation"
+) -> int:
+    """Return the shots that bring a quantity's standard error down to a value, in the worst case.
+
+    Args:
+        success_probability: The probability that a shot finds u. With a source that is
+            `found / shots` of a trial run, which is less than its success probability.
+        standard_error: The standard error wanted. For "norm" it is relative to the norm.
+        quantity: "expectation" for one Pauli string, "distribution" for each of its entries,
+            "success_probability", or "norm" without amplification.
+
+    Example:
+        >>> shots_needed(0.25, 0.01, quantity="distribution")
+        10000
+    """
+    p = checks.real_number("success_probability", success_probability, above=0, at_most=1)
+    error = checks.real_number("standard_error", standard_error, above=0)
+    variances = {
+        "expectation": 1 / p,
+        "distribution": 1 / (4 * p),
+        "success_probability": p * (1 - p),
+        "norm": (1 - p) / (4 * p),
+    }
+    shots = variances[checks.one_of("quantity", quantity, variances)] / error / error
+    if math.isinf(shots):
+        raise OutOfReachError("no number of shots is enough; raise standard_error")
+    return max(1, math.ceil(shots * (1 - 1e-12)))
+
+
+def _share(count: Any, total: int) -> Estimate:
+    padded = total + 2 * _IMAGINED
+    share = (count + _IMAGINED) / padded
+    return Estimate(count / total, (share * (1 - share) / padded) ** 0.5)
+
+
+def _mean(values: Array, counts: Array, extreme: float) -> Estimate:
+    mean = float(np.average(values, weights=counts))
+    values, counts = np.r_[values, extreme, -extreme], np.r_[counts, _IMAGINED, _IMAGINED]
+    variance = np.average((values - np.average(values, weights=counts)) ** 2, weights=counts)
+    return Estimate(mean, math.sqrt(variance / counts.sum()))
+
+
+class SampledSolution(Result):
+    """The result of measuring a number of runs. Shots give no amplitudes, so it has no `solution`.
+
+    Attributes:
+        shots: The number of runs.
+        accepted: The number of runs in which the kernel register and the ancillas read 0.
+        found: The accepted runs whose outcome is an entry of u. A source's qubits take the rest.
+        counts: The accepted runs by the system register's bit string.
+        success_probability: The share of runs that were accepted.
+        success_standard_error: The standard error of that share.
+    """
+
+    def __init__(
+        self, experiment: Experiment, meter: Meter, shots: int, seed: np.random.SeedSequence
+    ) -> None:
+        self._meter, self._seed = meter, seed
+        counts = meter.counts(shots, self._seed_for(""))
+        width = experiment.gate.num_system_qubits
+        register = np.zeros(2**width, dtype=int)
+        register[list(counts)] = list(counts.values())
+        self._entries = register[experiment.positions]
+        self.shots, self.accepted, self.found = shots, int(register.sum()), int(self._entries.sum())
+        self.counts = {f"{state:0{width}b}": count for state, count in counts.items()}
+        probability, self.success_standard_error = _share(self.accepted, shots)
+        super().__init__(experiment, probability)
+
+    @property
+    def solution(self) -> NoReturn:
+        """Not to be had from shots."""
+        raise NoAmplitudesError(
+            "shots give no amplitudes, so there is no solution; read norm, distribution or "
+            "expectation(observable), or leave out shots"
+        )
+
+    @property
+    def norm(self) -> Estimate:
+        """‖u(t)‖₂, from the share of shots that found u."""
+        experiment = self._experiment
+        if not experiment.norm:
+            return Estimate(0.0, 0.0)
+        self._require(self.found)
+        share, error = _share(self.found, self.shots)
+        relative = error / share
+        if experiment.rounds:
+            # The rounds flatten the probability near 1, so its slope is taken over two errors.
+            accepted, reach = self.success_probability, 2 * self.success_standard_error
+            low, bare, high = (
+                experiment.unamplified(max(0.0, accepted + side * reach)) for side in (-1, 0, 1)
+            )
+            within, error = _share(self.found, self.accepted)
+            share = bare * within
+            sourced = experiment.size < len(experiment.start)
+            relative = math.hypot(max(high - bare, bare - low) / 2 / bare, sourced * error / within)
+        norm = experiment.gate.scale * experiment.norm * math.sqrt(share)
+        return Estimate(norm, norm * relative / 2)
+
+    @property
+    def distribution(self) -> Estimate:
+        """|uᵢ|² / ‖u‖² for each entry of u."""
+        self._require(self.found)
+        return _share(self._entries, self.found)
+
+    def expectation(self, observable: SparsePauliOp) -> Estimate:
+        """Estimate ⟨u|O|u⟩ / ‖u‖², with `shots` more runs for each basis that it needs.
+
+        Args:
+            observable: A Hermitian O. It acts on u padded with zeros to a power of two.
+        """
+        terms = _real_terms(observable, self._experiment.size)
+        constant = ~(terms.paulis.x | terms.paulis.z).any(axis=1)
+        value, variance = float(terms.coeffs[constant].real.sum()), 0.0
+        groups = [] if constant.all() else terms[~constant].group_commuting(qubit_wise=True)
+        for group in groups:
+            states, counts = self._outcomes(group)
+            masks = (group.paulis.x | group.paulis.z) @ (1 << np.arange(group.num_qubits))
+            values = np.zeros(len(states))
+            for mask, weight in zip(masks, group.coeffs.real, strict=True):
+                values += np.where(np.bitwise_count(states & mask) % 2, -weight, weight)
+            mean, error = _mean(values, counts, float(np.abs(group.coeffs).sum()))
+            value, variance = value + mean, variance + error**2
+        return Estimate(value, math.sqrt(variance))
+
+    def _outcomes(self, group: SparsePauliOp) -> tuple[Array, Array]:
+        basis = Pauli((group.paulis.z.any(axis=0), group.paulis.x.any(axis=0)))
+        if basis.x.any():
+            seed = self._seed_for(basis.to_label())
+            rotated = self._meter.rotated_counts(basis, self.shots, seed)
+            states, counts = np.array(list(rotated), dtype=int), np.array(list(rotated.values()))
+        else:
+            states = np.flatnonzero(self._entries)
+            counts = self._entries[states]
+        self._require(counts.sum())
+        return states, counts
+
+    def _seed_for(self, basis: str) -> int:
+        """Give each basis a seed of its own, whatever the order in which they are asked for."""
+        key = (*self._seed.spawn_key, *basis.encode())
+        return int(np.random.SeedSequence(self._seed.entropy, spawn_key=key).generate_state(1)[0])
+
+    def _require(self, found: int) -> None:
+        if not self._experiment.norm:
+            raise InputError("u is zero at this time, so no state holds it; take a later time")
+        if not found:
+            what = "found u" if self.accepted else "was accepted"
+            raise OutOfReachError(
+                f"none of the {self.shots:,} shots {what}, so there is nothing to estimate from; "
+                "take more shots (see shots_needed), or pass amplify=True"
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"<SampledSolution at t = {self.time:g}, {self.accepted:,} of {self.shots:,} accepted>"
+        )
+
+
+def _real_terms(observable: object, size: int) -> SparsePauliOp:
+    """Return a Hermitian observable with each Pauli string once."""
+    if not isinstance(observable, SparsePauliOp):
+        raise InputTypeError(
+            f"observable must be a SparsePauliOp, but is a {type(observable).__name__}; "
+            "for a matrix, use SparsePauliOp.from_operator"
+        )
+    if observable.num_qubits != qubits_for(size):
+        raise InputError(
+            f"observable acts on {observable.num_qubits} qubits, but the {size} entries of u take "
+            f"{qubits_for(size)}; give an observable on that many"
+        )
+    largest = np.abs(checks.finite_array("observable", observable.coeffs)).max()
+    terms = observable.simplify(atol=0, rtol=0)
+    if np.abs(terms.coeffs.imag).max() > 1e-10 * largest:
+        raise InputError("observable is not Hermitian; give its Pauli strings real coefficients")
+    return terms
