@@ -11,11 +11,12 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from qiskit_cvdv_lchs.analysis.error_figures import conditional_infidelities
 from qiskit_cvdv_lchs.analysis.exact_evolution import ExactEvolution, oscillator_kernel
+from qiskit_cvdv_lchs.analysis.state_measures import photon_moments
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.kernels.fock import position_basis, real_times
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.support import checks, limits
-from qiskit_cvdv_lchs.support.arrays import Array, frozen, spectral_norm
+from qiskit_cvdv_lchs.support.arrays import Array, frozen, spectral_norm, vector_norm
 
 # Under this the accepted amplitudes are rounding errors.
 _LEAST_PROBABILITY = 1e-26
@@ -32,6 +33,7 @@ class LumpedLoss:
         lossy_share: The share of the accepted probability in which a photon was lost.
         distortion: ‖K₀ − K‖₂, what the loss changes in the unscaled block of the branch with no
             lost photon.
+        relative_distortion: ‖K₀ − K‖_F / ‖K‖_F, which the paper plots.
         state_deviation: ‖(η^(n̂/2) − 1)ψ‖, which bounds `distortion`.
         distortion_bound: −ln(η)·sqrt⟨n̂²⟩/2, which bounds `state_deviation`.
         distortion_estimate: (1 − η)·sqrt⟨n̂²⟩/2, that bound to first order. It is no bound itself.
@@ -44,6 +46,7 @@ class LumpedLoss:
     infidelity: float
     lossy_share: float
     distortion: float
+    relative_distortion: float
     state_deviation: float
     distortion_bound: float
     distortion_estimate: float
@@ -112,8 +115,8 @@ def lumped_loss(
     closing = real_times(basis.T, kernel.postselected_state()).conj()
     closing *= np.exp(1j * kernel.offset * nodes)
     deviation = states[0] - prepared
-    weights = real_times(basis.T, np.vstack([deviation, states]).T).T * closing
-    outputs = evolution.blocks(nodes, weights[1:], start)[..., 0].T
+    weights = real_times(basis.T, np.vstack([prepared, deviation, states]).T).T * closing
+    outputs = evolution.blocks(nodes, weights[2:], start)[..., 0].T
     shares = np.linalg.norm(outputs, axis=0) ** 2
     probability = float(shares.sum())
     if probability < _LEAST_PROBABILITY:
@@ -123,18 +126,19 @@ def lumped_loss(
         )
     infidelities = conditional_infidelities(outputs, evolution.propagator @ start)
 
-    levels, populations = np.arange(cutoff), np.abs(prepared) ** 2
-    spread = math.sqrt(levels**2 @ populations)
+    clean, change = evolution.blocks(nodes, weights[:2])
+    mean, spread = photon_moments(kernel)
     rate = math.inf if loss == 1 else -math.log1p(-loss)
     return LumpedLoss(
         density_matrix=frozen(outputs @ outputs.conj().T / probability),
         success_probability=probability,
         infidelity=float(shares @ infidelities) / probability,
         lossy_share=float(shares[1:].sum()) / probability,
-        distortion=spectral_norm(evolution.blocks(nodes, weights[0])),
+        distortion=spectral_norm(change),
+        relative_distortion=vector_norm(change) / max(vector_norm(clean), 1e-300),
         state_deviation=float(np.linalg.norm(deviation)),
         distortion_bound=rate * spread / 2 if spread else 0.0,
         distortion_estimate=loss * spread / 2,
         lost_weight=float(np.linalg.norm(states[1:])) ** 2,
-        lost_weight_bound=loss * float(levels @ populations),
+        lost_weight_bound=loss * mean,
     )

@@ -1,0 +1,147 @@
+"""The paper's worst-case Trotter analysis, from nested commutators of Pauli strings.
+
+These bounds grow with the Fock cutoff. A gate's report has a far tighter one, which does not.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import PauliList, SparsePauliOp
+from scipy.linalg import eigvalsh_tridiagonal, schur
+
+from qiskit_cvdv_lchs.analysis.exact_evolution import constant_generator, dense_generator
+from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting
+from qiskit_cvdv_lchs.errors import OutOfReachError
+from qiskit_cvdv_lchs.kernels.sampling import MAX_BRANCH_CUTOFF
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+
+PREFACTORS = {1: 1 / 4, 2: 1 / 24}
+"""c_p: the 1/2 and 1/12 of Childs et al., halved because Γ holds each inner pair in both orders."""
+
+_MAX_PAIRS = 2**24
+_MAX_ORDER = 8
+
+
+def commutator_sums(generator: Any, *, order: int = 1) -> Array:
+    """Return the sums Γ of ‖[R_(p+1), … [R₂, R₁]]‖ over all words of the Pauli terms of L and H.
+
+    Entry a holds the words with a terms of L. So the first is the paper's Γ^(H), the last its
+    Γ^(L), and those between are its mixed sums.
+
+    Args:
+        generator: A constant A, in any form that `LCHSGate` takes.
+        order: The order p of the product formula.
+
+    Example:
+        >>> from qiskit_cvdv_lchs.equations.models import heat
+        >>> commutator_sums(heat(4))
+        array([0., 0., 2.])
+    """
+    order = checks.whole_number("order", order)
+    limits.require_at_most("order", order, _MAX_ORDER, "give a lower one")
+    damping, hamiltonian = constant_generator(generator).pauli_parts
+    terms = SparsePauliOp.sum([damping, hamiltonian])
+    sizes, coupled = np.abs(terms.coeffs), np.arange(len(terms)) < len(damping)
+    # A commutator of strings is zero or twice a string, so words that end in one string merge.
+    strings, sums = terms.paulis, np.zeros((len(terms), order + 2))
+    sums[np.arange(len(terms)), coupled.astype(int)] = sizes
+    for depth in range(1, order + 1):
+        limits.require_at_most(
+            "the number of commutators",
+            len(strings) * len(terms),
+            _MAX_PAIRS,
+            "lower the order, or use the bound in LCHSGate.report()",
+        )
+        inner, outer = np.nonzero(anticommuting(strings, terms.paulis))
+        sums = 2 * sizes[outer, None] * sums[inner]
+        sums[coupled[outer]] = np.roll(sums[coupled[outer]], 1, axis=1)
+        if depth == order or not len(inner):
+            break
+        strings, sums = _merged(strings[inner].dot(terms.paulis[outer]), sums)
+    return np.asarray(sums.sum(axis=0))
+
+
+def _merged(strings: PauliList, sums: Array) -> tuple[PauliList, Array]:
+    keys = np.packbits(np.hstack([strings.x, strings.z]), axis=1)
+    _, firsts, places = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    totals = np.zeros((len(firsts), sums.shape[1]))
+    np.add.at(totals, places.ravel(), sums)
+    return strings[firsts], totals
+
+
+def weighted_sums(sums: Array, position_norm: float) -> float:
+    """Return Σ ‖x̂‖ᵃ Γₐ."""
+    return float(sums @ position_norm ** np.arange(len(sums)))
+
+
+def _cutoff(fock_cutoff: object) -> int:
+    cutoff = checks.whole_number("fock_cutoff", fock_cutoff, at_least=2)
+    limits.require_at_most("fock_cutoff", cutoff, MAX_BRANCH_CUTOFF, "give a smaller one")
+    return cutoff
+
+
+def commutator_factor(generator: Any, *, fock_cutoff: int, order: int = 1) -> float:
+    """Return Λ_p: `commutator_sums`, with 2·sqrt(fock_cutoff − 1) ≥ ‖x̂‖ for each term of L."""
+    position_norm = 2 * math.sqrt(_cutoff(fock_cutoff) - 1)
+    return weighted_sums(commutator_sums(generator, order=order), position_norm)
+
+
+def time_factor(time: float, order: int) -> float:
+    """Return c_p·t^(p+1), for the orders whose prefactor is known."""
+    time = checks.real_number("time", time, at_least=0, at_most=1e50)
+    return PREFACTORS[checks.one_of("order", order, PREFACTORS)] * time ** (order + 1)
+
+
+def trotter_certificate(
+    generator: Any, time: float, steps: int, *, fock_cutoff: int, order: int = 1
+) -> float:
+    """Bound the error of the whole hybrid evolution under the splitting "pauli".
+
+    The bound is c_p·t^(p+1)·Λ_p / stepsᵖ, with the exact ‖x̂‖ of the cutoff in Λ_p. It holds for
+    every oscillator state and every order of the terms.
+
+    Args:
+        generator: A constant A, in any form that `LCHSGate` takes.
+        time: t.
+        steps: The number n_t of steps.
+        fock_cutoff: The number of Fock levels.
+        order: The order p, 1 or 2.
+    """
+    factor = time_factor(time, order) * (1 / checks.whole_number("steps", steps)) ** order
+    cutoff = _cutoff(fock_cutoff)
+    (position_norm,) = eigvalsh_tridiagonal(
+        np.zeros(cutoff), np.sqrt(np.arange(1, cutoff)), select="i", select_range=(cutoff - 1,) * 2
+    )
+    return factor * weighted_sums(commutator_sums(generator, order=order), position_norm)
+
+
+def steps_within(constant: float, error: float, order: int) -> int:
+    """Return the fewest steps n with constant / nᵖ ≤ error."""
+    if not math.isfinite(ratio := constant / error):
+        raise OutOfReachError("the step count leaves the range of a float; allow a larger error")
+    return max(1, math.ceil(ratio ** (1 / order)))
+
+
+def certified_steps(
+    generator: Any, time: float, error: float, *, fock_cutoff: int, order: int = 1
+) -> int:
+    """Return the fewest steps whose `trotter_certificate` is at most `error`."""
+    error = checks.real_number("error", error, above=0)
+    constant = trotter_certificate(generator, time, 1, fock_cutoff=fock_cutoff, order=order)
+    return steps_within(constant, error, order)
+
+
+def henrici_departure(generator: Any) -> float:
+    """Return sqrt(‖A‖_F² − Σ|λ|²) / ‖A‖_F: 0 for a normal A, and 1 for a nilpotent one.
+
+    Args:
+        generator: A constant A of at most 1,024 rows, in any form that `LCHSGate` takes.
+    """
+    matrix = dense_generator(generator).to_matrix()
+    # The Schur form gives the difference itself, so a normal matrix loses no digits.
+    triangle = schur(matrix, output="complex")[0]
+    return vector_norm(np.triu(triangle, 1)) / (vector_norm(matrix) or 1.0)
