@@ -1,0 +1,79 @@
+"""Refusing flags that are missing, out of range or without effect, before any work."""
+
+from __future__ import annotations
+
+from qiskit_cvdv_lchs.cli.parser import READER_FLAGS, Arguments, flag
+from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.support import checks, limits
+
+INPUT_FILES = ("matrix", "initial", "source")
+FORMULA_FLAGS = ("order", "steps", "splitting")
+FIT_FLAGS = ("postselection", "num_coefficients", "max_squeezing")
+RUN_FLAGS = ("shots", "amplify")
+
+_GRID_FLAGS = ("points", "boundary", "boundary_values", "diffusivity", "spacing")
+MODEL_FLAGS = {
+    "heat": _GRID_FLAGS,
+    "advection-diffusion": (*_GRID_FLAGS, "velocity"),
+    "damped-oscillator": ("damping", "frequency"),
+}
+_NEEDED_BY_A_MODEL = ("points", "damping", "frequency")
+
+
+def refuse(arguments: Arguments, names: tuple[str, ...], reason: str) -> None:
+    """Refuse the first of these flags that was given."""
+    for name in arguments.given(*names):
+        raise InputError(f"{flag(name)} {reason}; leave it out")
+
+
+def check_flags(arguments: Arguments) -> None:
+    """Refuse what the flags alone show to be wrong."""
+    _check_equation(arguments)
+    _check_ranges(arguments)
+    if not arguments.given(*INPUT_FILES):
+        refuse(arguments, tuple(READER_FLAGS), "is about a matrix or vector file, and none is read")
+    if arguments.synthesis == "spectral":
+        refuse(arguments, FORMULA_FLAGS, "does not apply to --synthesis spectral")
+    if arguments.method == "dv":
+        refuse(arguments, (*FIT_FLAGS, "preparation"), "does not apply to --method dv")
+    if arguments.kernel is not None:
+        refuse(arguments, FIT_FLAGS, "steers a fit, and --kernel is used as it is")
+    if arguments.backend == "branches":
+        refuse(arguments, RUN_FLAGS, "needs a circuit to run, and --backend branches runs none")
+    if arguments.shots is None:
+        refuse(arguments, ("seed",), "has no effect without --shots")
+    if len(arguments.time) > 1:
+        if arguments.command != "solve":
+            raise InputError(f"{arguments.command} takes one --time; only solve takes several")
+        refuse(arguments, ("report",), "is about one circuit, and each --time has its own")
+
+
+def _check_equation(arguments: Arguments) -> None:
+    if len(arguments.given("model", "matrix")) != 1:
+        raise InputError("give either --model NAME or --matrix FILE, and not both")
+    own = MODEL_FLAGS.get(arguments.model, ())
+    subject = f"--model {arguments.model}" if own else "--matrix"
+    others = tuple(name for names in MODEL_FLAGS.values() for name in names if name not in own)
+    refuse(arguments, others, f"does not apply to {subject}")
+    needed = [name for name in _NEEDED_BY_A_MODEL if name in own]
+    if arguments.command == "solve" and not own and arguments.source is None:
+        needed.append("initial")
+    if missing := [flag(name) for name in needed if not arguments.given(name)]:
+        raise InputError(f"{subject} needs {' and '.join(missing)}")
+
+
+def _check_ranges(arguments: Arguments) -> None:
+    for time in arguments.time:
+        checks.real_number("--time", time, at_least=0)
+    if arguments.tolerance is not None:
+        checks.real_number("--tolerance", arguments.tolerance, above=0, below=1)
+    counts = (
+        ("points", arguments.points or [], limits.MAX_DIMENSION, "use a coarser grid"),
+        ("steps", [arguments.steps], limits.MAX_STEPS, "use a higher --order"),
+        ("num_coefficients", [arguments.num_coefficients], limits.MAX_COEFFICIENTS, "use fewer"),
+    )
+    for name, values, limit, remedy in counts:
+        for value in values:
+            if value is not None:
+                count = checks.whole_number(flag(name), value)
+                limits.require_at_most(flag(name), count, limit, remedy)

@@ -1,0 +1,162 @@
+"""The equation that the flags describe: a model, or the user's files."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from qiskit_cvdv_lchs.cli.conflicts import INPUT_FILES, MODEL_FLAGS
+from qiskit_cvdv_lchs.cli.parser import READER_FLAGS, Arguments, flag
+from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.io import read_matrix, read_vector
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import Array
+
+# Less than any solve or any model's axis takes, so that nothing is refused which would have run.
+_BYTES_PER_ENTRY = 300
+_BYTES_PER_POINT = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """du/dt = −A u + b with its start.
+
+    Attributes:
+        generator: A, as a matrix or a model.
+        initial: u(0).
+        source: b, without what boundary values add.
+        words: How to name the equation, the start and any source in a summary.
+        is_real: Whether A, u(0) and b are real, so that the exact solution is.
+    """
+
+    generator: Any
+    initial: Array
+    source: Array | None
+    words: dict[str, str]
+    is_real: bool
+
+    def exact(self, time: float) -> Array | None:
+        """Return u(t) from SciPy, or None if that would take too long."""
+        from qiskit_cvdv_lchs.equations.conversion import as_generator
+        from qiskit_cvdv_lchs.equations.sources import source_terms, with_sources
+
+        generator = as_generator(self.generator, time)
+        terms = source_terms(self.source, generator, time)
+        whole, start = with_sources(generator, self.initial, terms, time)
+        values = whole.propagate(start, time)
+        return None if values is None else values[: generator.size]
+
+
+def read_generator(arguments: Arguments) -> Any:
+    """Return A alone."""
+    if arguments.matrix is None:
+        return _model(arguments)
+    return read_matrix(arguments.matrix, **_reader_options(arguments, "matrix"))
+
+
+def read_equation(arguments: Arguments) -> Equation:
+    """Return A, u(0) and b. All files are read before a model is made, which imports Qiskit."""
+    matrix = None if arguments.matrix is None else read_generator(arguments)
+    size = math.prod(arguments.points or [2]) if matrix is None else matrix.shape[0]
+    remedy = "use a smaller problem, or compile, which holds no vector"
+    limits.require_at_most("the length of the solution", size, limits.MAX_DIMENSION, remedy)
+    limits.require_memory(f"a solution of {size:,} entries", _BYTES_PER_ENTRY * size, remedy)
+    paths = arguments.given("initial", "source")
+    vectors = {
+        name: read_vector(path, size=size, **_reader_options(arguments, name))
+        for name, path in paths.items()
+    }
+    generator = _model(arguments) if matrix is None else matrix
+    words = {"equation": _description(arguments, size), "start": "", "source": paths.get("source")}
+    if "initial" in vectors:
+        initial, words["start"] = vectors["initial"], paths["initial"]
+    else:
+        initial, name = _default_start(arguments, size)
+        words["start"] = f"{name} (the default; set it with --initial)"
+    arrays = [*vectors.values(), *([] if matrix is None else [matrix])]
+    is_real = not any(np.iscomplexobj(values) and abs(values.imag).max() for values in arrays)
+    named = {key: text for key, text in words.items() if text}
+    return Equation(generator, initial, vectors.get("source"), named, is_real)
+
+
+def _reader_options(arguments: Arguments, file: str) -> dict[str, Any]:
+    """Return the options for one file: those that name it, or else those that name none."""
+    options: dict[str, Any] = {}
+    for name, words in arguments.given(*READER_FLAGS).items():
+        values: dict[str | None, str] = {}
+        for word in words:
+            prefix, mark, rest = word.partition("=")
+            target, value = (prefix, rest) if mark and prefix in INPUT_FILES else (None, word)
+            if target and not arguments.given(target):
+                raise InputError(f"{flag(name)} {word} is about {flag(target)}, which is not given")
+            if target in values:
+                raise InputError(f"{flag(name)} has two values for {target or 'all files'}")
+            values[target] = value
+        if (chosen := values.get(file, values.get(None))) is None:
+            continue
+        if name in ("header", "labels"):
+            options[name] = checks.one_of(flag(name), chosen, ("true", "false")) == "true"
+        else:
+            options[name] = chosen
+    return options
+
+
+def _model(arguments: Arguments) -> Any:
+    options = arguments.given(*MODEL_FLAGS[arguments.model])
+    if points := options.pop("points", None):
+        limits.require_memory("the model", _BYTES_PER_POINT * sum(points), "use a coarser grid")
+        ends = options.pop("boundary_values", None)
+        options = {name: _for_each_axis(name, given, points) for name, given in options.items()}
+        if ends is not None:
+            options["boundary_values"] = _pairs(ends, options.get("boundary", [""] * len(points)))
+        options["points"] = points
+    from qiskit_cvdv_lchs.equations import models
+
+    return getattr(models, arguments.model.replace("-", "_"))(**options)
+
+
+def _for_each_axis(name: str, values: list[Any], points: list[int]) -> list[Any]:
+    if len(values) not in (1, len(points)):
+        raise InputError(
+            f"{flag(name)} has {len(values)} values and --points has {len(points)}; "
+            "give one value, or one for each axis"
+        )
+    return values * (len(points) // len(values))
+
+
+def _pairs(ends: list[float], boundaries: list[str]) -> list[tuple[float, float] | None]:
+    needed = 2 * sum(kind != "periodic" for kind in boundaries)
+    if len(ends) != needed:
+        raise InputError(
+            "--boundary-values takes a low and a high end for each axis that is not periodic: "
+            f"{needed} values here, not {len(ends)}"
+        )
+    values = iter(ends)
+    return [None if kind == "periodic" else (next(values), next(values)) for kind in boundaries]
+
+
+def _description(arguments: Arguments, size: int) -> str:
+    if arguments.matrix is not None:
+        return f"{arguments.matrix}, {size:,} x {size:,}"
+    settings = [
+        f"{name.replace('_', ' ')} {' '.join(map(_spelled, np.atleast_1d(value).tolist()))}"
+        for name, value in arguments.given(*MODEL_FLAGS[arguments.model]).items()
+    ]
+    return ", ".join([arguments.model, *settings])
+
+
+def _spelled(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _default_start(arguments: Arguments, size: int) -> tuple[Array, str]:
+    if arguments.source is not None or any(arguments.boundary_values or ()):
+        return np.zeros(size), "zero"
+    if arguments.points is None:
+        return np.array([1.0, 0.0]), "u = (1, 0)"
+    bumps = [np.exp(-32 * ((np.arange(n) - (n - 1) / 2) / n) ** 2) for n in arguments.points]
+    return reduce(np.kron, bumps), "a centred Gaussian, sigma = points/8"

@@ -1,0 +1,137 @@
+"""One oscillator against a register of qubits, on the same problem at the same tolerance."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit_cvdv_lchs.analysis.report_text import kernel_text, route_text
+from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
+from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
+from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.documents import as_document
+from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
+
+FORMAT = "qiskit-cvdv-lchs comparison"
+VERSION = 1
+
+SIDE_TITLES = {"cvdv": "hybrid", "dv": "qubits only"}
+ROW_TITLES = {
+    "qubits": "qubits",
+    "qumodes": "qumodes",
+    "one_qubit": "one-qubit gates",
+    "cx": "CX",
+    "oscillator_gates": "oscillator gates",
+    "depth": "depth",
+    "success_probability": "success probability",
+    "gates_per_sample": "gates per accepted sample",
+    "error": "relative error",
+}
+
+
+class Comparison(dict[str, Any]):
+    """A dictionary of plain JSON values that prints as a table, in a terminal and in a notebook.
+
+    The entries "cvdv" and "dv" each hold `qubits`, `qumodes`, `one_qubit`, `cx`,
+    `oscillator_gates`, `depth`, `success_probability`, `gates_per_sample`, `error`, `error_kind`
+    ("measured" or "bound") and the gate's whole `report`.
+    """
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(text_table, self._tables()))
+
+    def _repr_html_(self) -> str:
+        summary, figures = self._tables()
+        return html_table(summary, header=False) + html_table(figures)
+
+    def to_json(self) -> str:
+        """Return the comparison as JSON, with its format and version."""
+        return json.dumps(self, indent=2, allow_nan=False)
+
+    def _tables(self) -> tuple[Rows, Rows]:
+        asked = f"size {self['size']:,}, time {cell(self['time'])}"
+        summary = [("problem", f"{asked}, tolerance {cell(self['tolerance'])}")]
+        for side, title in SIDE_TITLES.items():
+            report = self[side]["report"]
+            summary += [(title, route_text(report)), ("", kernel_text(report))]
+        summary.append(("input", "the one that decays least; any other costs both alike"))
+        figures = [
+            (title, *(_for_table(name, self[side][name]) for side in SIDE_TITLES))
+            for name, title in (ROW_TITLES | {"error_kind": "  which is"}).items()
+        ]
+        return summary, [("", *SIDE_TITLES.values()), *figures]
+
+
+def _for_table(name: str, value: Any) -> Any:
+    return round(value) if name == "gates_per_sample" and value < 1e12 else value
+
+
+def compare(
+    generator: Any,
+    time: float,
+    *,
+    tolerance: float = 1e-3,
+    kernel: KernelFit | None = None,
+    synthesis: Trotter | Spectral | None = None,
+    preparation: str = "law_eberly",
+) -> Comparison:
+    """Set the hybrid circuit for exp(−At) beside the qubit-only one. No circuit is run.
+
+    Each side is planned apart, with a kernel fitted for its own register, so neither pays for the
+    other's choices. The success probability is ‖exp(−At)‖₂² / scale², that of the input which
+    decays least; any other input lowers it by the same factor on both sides. Gates per accepted
+    sample are all gates, of whatever kind, over that probability.
+
+    Args:
+        generator: A, in any form that `LCHSGate` takes.
+        time: t.
+        tolerance: The relative error that both sides must keep.
+        kernel: Options for the fit of the oscillator's kernel.
+        synthesis: A route for both sides. By default each takes its cheapest.
+        preparation: "law_eberly" or "snap", for the oscillator's states.
+
+    Raises:
+        OutOfReachError: If a side cannot keep the tolerance. The message says which.
+
+    Example:
+        >>> comparison = compare([[1.0, 0.0], [0.0, 2.0]], time=1.0)
+        >>> comparison["cvdv"]["qumodes"], comparison["dv"]["qumodes"]
+        (1, 0)
+    """
+    time = checks.real_number("time", time, at_least=0)
+    tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
+    if not isinstance(kernel, KernelFit | None):
+        raise InputTypeError(
+            f"kernel must be a KernelFit, but is a {type(kernel).__name__}: each side fits its "
+            "own. For a given kernel, read LCHSGate(...).report()"
+        )
+    if kernel is not None and kernel.register != "oscillator":
+        raise InputError('kernel steers the hybrid side only; leave register="qubits" out')
+    body: dict[str, Any] = {"size": None, "time": time, "tolerance": tolerance}
+    for side, fit in {"cvdv": kernel, "dv": KernelFit(register="qubits")}.items():
+        try:
+            gate = LCHSGate(generator, time, tolerance=tolerance, kernel=fit, synthesis=synthesis)
+        except OutOfReachError as refusal:
+            raise OutOfReachError(f"the {SIDE_TITLES[side]} side: {refusal}") from None
+        body["size"] = gate.generator.size
+        body[side] = _figures(gate, gate.report(method=side, preparation=preparation))
+    return Comparison(as_document(FORMAT, VERSION, body))
+
+
+def _figures(gate: LCHSGate, report: Mapping[str, Any]) -> dict[str, Any]:
+    resources = report["resources"]
+    gates = sum(resources[kind] for kind in GATE_KINDS)
+    probability = min(1.0, (lowering_of(gate).plan.problem.norm / gate.scale) ** 2)
+    return {
+        **{name: resources[name] for name in ("qubits", "qumodes", "one_qubit", "cx")},
+        "oscillator_gates": gates - resources["one_qubit"] - resources["cx"],
+        "depth": resources["depth"],
+        "success_probability": probability,
+        "gates_per_sample": gates / probability,
+        "error": report["errors"]["relative"],
+        "error_kind": report["error_kinds"]["relative"],
+        "report": dict(report),
+    }

@@ -1,0 +1,151 @@
+"""Pictures of a kernel: its weights, its transfer function and its Wigner function."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.fock import hermite_functions
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.kernels.settings import spectral_interval
+from qiskit_cvdv_lchs.plots.canvas import canvas, colours
+from qiskit_cvdv_lchs.support.arrays import Array, Interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SAMPLES = 801
+_WIGNER_SAMPLES = 161
+# The share of the largest value under which a tail is left out of the picture.
+_VISIBLE = 1e-3
+
+
+def kernel(kernel: Kernel, *, ax: Axes | None = None, title: str | None = None) -> Figure:
+    """Plot the weight g(k) with which a kernel sums exp(−it(kL + H)).
+
+    For an oscillator that is scale·φ*(k)·ψ(k), with the phase of the spectral shift. For a
+    register of qubits it is the weight of each node.
+
+    Args:
+        kernel: An `OscillatorKernel` or a `QuadratureKernel`, such as `gate.kernel`.
+        ax: The axes to draw on.
+        title: The title.
+    """
+    if isinstance(kernel, OscillatorKernel):
+        nodes = _reach(kernel) * math.exp(kernel.r_prime) * np.linspace(-1, 1, _SAMPLES)
+        shown = np.abs(values := _weight(kernel, nodes)) >= _VISIBLE * np.abs(values).max()
+        nodes = np.linspace(nodes[shown][0], nodes[shown][-1], _SAMPLES)
+        values, style, label = _weight(kernel, nodes), "-", "g(k)"
+    else:
+        nodes, weights = _checked(kernel).branches()
+        order = np.argsort(nodes)
+        nodes, values, style, label = nodes[order], kernel.scale * weights[order], ".-", "weight"
+    figure, ax = canvas(ax, title, xlabel="k", ylabel=label)
+    ax.plot(nodes, values.real, style, label="real")
+    ax.plot(nodes, values.imag, style, label="imaginary")
+    ax.plot(nodes, np.abs(values), ":", color="black", label="modulus")
+    ax.legend()
+    return figure
+
+
+def transfer(
+    kernel: Kernel,
+    *,
+    interval: Interval | None = None,
+    ax: Axes | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Plot a kernel's transfer function f(y) against exp(−y), and the distance between them.
+
+    Args:
+        kernel: An `OscillatorKernel` or a `QuadratureKernel`, such as `gate.kernel`.
+        interval: The spectrum of tL, which is shaded. By default the one that was fitted.
+        ax: The axes to draw on.
+        title: The title.
+    """
+    if (interval := _checked(kernel).interval if interval is None else interval) is None:
+        raise InputError("this kernel was fitted to no interval; give interval=(low, high)")
+    low, high = spectral_interval(interval)
+    margin = 0.15 * (high - low) or 1.0
+    points = np.linspace(low - min(margin, 2.0), high + margin, _SAMPLES)
+    values, exact = _checked(kernel).transfer(points), np.exp(-points)
+    distance = np.abs(values - exact)
+    figure, ax = canvas(ax, title, xlabel="y, an eigenvalue of tL", yscale="log")
+    ax.axvspan(low, high, color="0.92", label="spectrum")
+    ax.plot(points, np.abs(values), label="|f(y)|")
+    ax.plot(points, exact, ":", color="black", label="exp(−y)")
+    ax.plot(points, distance, label="|f(y) − exp(−y)|")
+    ax.set_ylim(bottom=max(float(np.median(distance)) / 100, 1e-17 * exact.max()))
+    ax.legend()
+    return figure
+
+
+def wigner(kernel: OscillatorKernel, *, ax: Axes | None = None, title: str | None = None) -> Figure:
+    """Plot the Wigner function of the prepared state ψ, after its squeeze.
+
+    The axes are x = a + a† and p = i(a† − a), so the vacuum has variance 1 along both, and the
+    function integrates to 1.
+
+    Args:
+        kernel: The kernel, such as `gate.kernel`.
+        ax: The axes to draw on.
+        title: The title.
+    """
+    if not isinstance(_checked(kernel), OscillatorKernel):
+        raise InputTypeError(
+            "kernel is held in qubits, which have no Wigner function; use plots.kernel"
+        )
+    positions = np.linspace(*_support(kernel.coefficients, _reach(kernel)), _WIGNER_SAMPLES)
+    turned = kernel.coefficients * (-1j) ** np.arange(kernel.num_coefficients)
+    momenta = np.linspace(*_support(turned, _reach(kernel)), _WIGNER_SAMPLES)
+    # W(x, p) = ∫ ψ*(x + s) ψ(x − s) exp(isp) ds / 2π, in steps that resolve every level.
+    step = math.pi / (2 * _reach(kernel))
+    count = math.ceil(np.ptp(positions) / 2 / step) + 8
+    shifts = step * np.arange(-count, count + 1)
+    rows = np.array([_wavefunction(kernel.coefficients, x + shifts) for x in positions])
+    waves = np.exp(1j * np.outer(momenta, shifts))
+    values = (waves @ (rows.conj() * rows[:, ::-1]).T).real * step / (2 * math.pi)
+    figure, ax = canvas(ax, title, xlabel="x = a + a†", ylabel="p = i(a† − a)")
+    # A squeeze only stretches phase space.
+    stretch = math.exp(kernel.r_prime)
+    style = colours(values, signed=True)
+    mesh = ax.pcolormesh(positions * stretch, momenta / stretch, values, rasterized=True, **style)
+    figure.colorbar(mesh, ax=ax, label="W(x, p)")
+    return figure
+
+
+def _checked(kernel: Kernel) -> Kernel:
+    if not isinstance(kernel, Kernel):
+        raise InputTypeError(
+            f"kernel must be an OscillatorKernel or a QuadratureKernel, but is a "
+            f"{type(kernel).__name__}; for a gate, pass gate.kernel"
+        )
+    return kernel
+
+
+def _reach(kernel: OscillatorKernel) -> float:
+    """Return how far from the origin ψ reaches before its squeeze, in x and in p alike."""
+    return 2 * math.sqrt(kernel.num_coefficients) + 5
+
+
+def _wavefunction(coefficients: Array, positions: Array, squeezing: float = 0.0) -> Array:
+    return np.asarray(coefficients @ hermite_functions(len(coefficients), positions, squeezing))
+
+
+def _weight(kernel: OscillatorKernel, nodes: Array) -> Array:
+    prepared = _wavefunction(kernel.coefficients, nodes, kernel.r_prime)
+    postselected = _wavefunction(kernel.postselection_coefficients, nodes, kernel.r)
+    shift = np.exp(1j * kernel.offset * nodes)
+    return np.asarray(kernel.scale * postselected.conj() * prepared * shift)
+
+
+def _support(coefficients: Array, reach: float) -> Interval:
+    positions = np.linspace(-reach, reach, _SAMPLES)
+    sizes = np.abs(_wavefunction(coefficients, positions))
+    shown = positions[sizes >= 10 * _VISIBLE * sizes.max()]
+    return float(shown[0]), float(shown[-1])
