@@ -135,11 +135,10 @@ def scan_kernels(
     jobs = [grid[start : start + _POINTS_A_JOB] for start in range(0, len(grid), _POINTS_A_JOB)]
     measured = map_jobs(partial(_measure, cases, cutoff), jobs, executor, "scan")
     outcomes = list(zip(grid, itertools.chain.from_iterable(measured), strict=True))
-    names = ("weight", "r", "r_prime", "num_coefficients")
     return KernelScan(
         tuple(
-            ScanPoint(**dict(zip(names, setting, strict=True)) | figures)
-            for setting, figures in outcomes
+            ScanPoint(weight=weight, r=wide, r_prime=narrow, num_coefficients=count, **figures)
+            for (weight, wide, narrow, count), figures in outcomes
             if figures
         ),
         tuple(setting for setting, figures in outcomes if not figures),
@@ -165,7 +164,7 @@ def _axis(name: str, values: Any, check: Callable[[str, Any], T]) -> list[T]:
 
 
 def _weight(name: str, value: Any) -> Weight:
-    return value if callable(value) else Beta(checks.real_number(name, value))  # type: ignore[no-any-return]
+    return value if callable(value) else Beta(checks.real_number(name, value))
 
 
 def _measure(

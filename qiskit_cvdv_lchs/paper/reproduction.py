@@ -1,0 +1,145 @@
+"""`reproduce`, and the result that it returns."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+from collections import Counter
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.paper import circuit_maps, costs, kernel_states, qubit_baseline, scans, sweeps
+from qiskit_cvdv_lchs.paper.findings import Findings
+from qiskit_cvdv_lchs.paper.outputs import write_section
+from qiskit_cvdv_lchs.paper.verdicts import VERDICTS, Row, judge, like_printed
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.parallel import map_jobs
+from qiskit_cvdv_lchs.support.tables import text_table
+
+_SECTIONS: dict[str, tuple[str, Callable[[], Findings]]] = {
+    "kernels": ("The two kernels at the shared point", kernel_states.kernels),
+    "cutoff_depth": ("Cutoff against depth, and the Trotter certificate", sweeps.cutoff_depth),
+    "selection": ("The choice of kernel parameters", scans.selection),
+    "snap": ("SNAP and displacement", kernel_states.snap),
+    "benchmark": ("The heat benchmark at M=4", circuit_maps.benchmark),
+    "gate_counts": ("Gate counts of the hybrid circuit", costs.gate_counts),
+    "breadth": ("Larger grids, advection and two dimensions", circuit_maps.breadth),
+    "scaling": ("Scaling with time, cutoff and steps", sweeps.scaling),
+    "photon_loss": ("Lumped photon loss", sweeps.photon_loss),
+    "dv_sizing": ("Qubits only: the size of the quadrature", qubit_baseline.sizing),
+    "dv_errors": ("Qubits only: fixed-scale errors and probabilities", qubit_baseline.errors),
+    "dv_circuits": ("Qubits only: gate counts", costs.dv_circuits),
+    "coefficients": ("The coefficients at beta = 0 and 1", kernel_states.coefficients),
+    "huang_an": ("The Huang-An kernel at its own point", scans.huang_an),
+    "scan_2d": ("The scan in two dimensions", scans.scan_2d),
+}
+
+SECTIONS: tuple[str, ...] = tuple(_SECTIONS)
+"""The names that `reproduce` takes as `only`, in the paper's order."""
+
+
+@dataclass(frozen=True, repr=False)
+class Reproduction:
+    """The outcome of `reproduce`. It prints as one table a section, and a tally.
+
+    Attributes:
+        rows: One for each printed number.
+    """
+
+    rows: tuple[Row, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether no row is a mismatch."""
+        return all(row.verdict != "mismatch" for row in self.rows)
+
+    def _tally(self) -> str:
+        counts = Counter(row.verdict for row in self.rows)
+        return f"{len(self.rows)} values: " + ", ".join(f"{counts[v]} {v}" for v in VERDICTS)
+
+    def __str__(self) -> str:
+        sections = dict.fromkeys(row.section for row in self.rows)
+        parts = [_section_text([row for row in self.rows if row.section == s]) for s in sections]
+        wrong = [f"  {r.section}: {r.quantity}" for r in self.rows if r.verdict == "mismatch"]
+        closing = ["NOT reproduced:", *wrong] if wrong else ["Reproduced."]
+        return "\n\n".join([*parts, "\n".join([self._tally(), *closing])])
+
+    def __repr__(self) -> str:
+        return f"<Reproduction of {self._tally()}>"
+
+
+def _section_text(rows: list[Row]) -> str:
+    notes = list(dict.fromkeys(row.note for row in rows if row.note))
+    table = [("quantity", "ours", "paper", "from", "verdict")]
+    for row in rows:
+        verdict = f"{row.verdict} [{notes.index(row.note) + 1}]" if row.note else row.verdict
+        ours = like_printed(row.ours, row.printed)
+        verdict = verdict.upper() if row.verdict == "mismatch" else verdict
+        table.append((row.quantity, ours, row.printed, row.source, verdict))
+    title = f"{_SECTIONS[rows[0].section][0]} ({rows[0].section})"
+    footnotes = [
+        textwrap.fill(f"[{number}] {note}", 96, subsequent_indent="    ")
+        for number, note in enumerate(notes, start=1)
+    ]
+    return "\n".join([title, "=" * len(title), text_table(table), *footnotes])
+
+
+def reproduce(
+    output: str | os.PathLike[str] | None = None,
+    *,
+    only: str | Iterable[str] | None = None,
+    executor: Executor | None = None,
+) -> Reproduction:
+    """Recompute the paper's numerical tables, figures and quoted numbers, and compare them.
+
+    Args:
+        output: A folder, which is made if need be. Each section writes `SECTION.csv` there, and
+            if it has a figure `SECTION.png` and `SECTION_figure.csv`. None writes nothing.
+        only: One or several of `SECTIONS`. None takes them all.
+        executor: Where to work the sections out.
+
+    Example:
+        >>> reproduce(only="coefficients").ok
+        True
+    """
+    names = _chosen(only)
+    folder = None if output is None else _folder(output)
+    rows: list[Row] = []
+    for findings, name in zip(map_jobs(_compute, names, executor, "sections"), names, strict=True):
+        judged = judge(name, findings)
+        if folder is not None:
+            write_section(folder, name, judged, findings.figure)
+        rows += judged
+    return Reproduction(tuple(rows))
+
+
+def _compute(name: str) -> Findings:
+    return _SECTIONS[name][1]()
+
+
+def _chosen(only: str | Iterable[str] | None) -> list[str]:
+    if only is None:
+        return list(SECTIONS)
+    given = only if isinstance(only, Iterable) and not isinstance(only, str) else [only]
+    if not (wanted := {checks.one_of("only", name, SECTIONS) for name in given}):
+        raise InputError("only is empty; name a section, or give None for all of them")
+    return [name for name in SECTIONS if name in wanted]
+
+
+def _folder(output: object) -> Path:
+    """Make the folder now, so that no long work is lost to a bad path."""
+    if not isinstance(output, str | os.PathLike):
+        raise InputTypeError(f"output must be a folder's path, but is a {type(output).__name__}")
+    if not (name := os.fspath(output)):
+        raise InputError('output is empty; name a folder, such as "."')
+    try:
+        Path(name).mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot make the folder {name!r}: {cause}; name another") from None
+    if not os.access(name, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write in the folder {name!r}; name another")
+    return Path(name)

@@ -1,0 +1,161 @@
+"""The sections that sweep one parameter: the budget, the time, the steps and the loss."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qiskit_cvdv_lchs import analysis
+from qiskit_cvdv_lchs.analysis.truncation import projection_tails
+from qiskit_cvdv_lchs.kernels.fock import position_basis
+from qiskit_cvdv_lchs.paper import cases
+from qiskit_cvdv_lchs.paper.findings import BRANCHES, FORMULA, Curve, Findings, Panel, Remark
+
+_LARGEST = 224
+_BUDGETS = (0.1, 0.02, 0.005)
+_RATIOS = {"2": 2.0, "4/3": 4 / 3}
+# The text quotes one N⋆ for each order and budget, and names no ratio. docs/paper.md has both.
+_QUOTED = ((2, 0.1, "2"), (2, 0.005, "2"), (1, 0.1, "4/3"), (1, 0.005, "4/3"))
+
+_CUTOFF_PAIRS = ((12, 16), (24, 32), (48, 64))
+_STEP_COUNTS = np.array([25, 35, 50, 71, 100, 141, 200, 283])
+_NARROW_WINDOW = Remark(
+    "The paper's N = 48 coefficients come from too narrow an integration window. Ours are "
+    "converged; cutting the integral off at |x| = 17.37 gives all three of its printed values.",
+    ratios=(0.96, 1.01),
+)
+
+_LOSSES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
+
+
+def _axes(title: str, x: str, y: str, logarithmic: str = "") -> dict[str, str]:
+    scales = {f"{axis}scale": "log" for axis in logarithmic}
+    return {"title": title, "xlabel": x, "ylabel": y} | scales
+
+
+def cutoff_depth() -> Findings:
+    """Recompute the cutoff-depth figure, and the first-order certificate of the Dirichlet case."""
+    found = Findings()
+    tails = projection_tails(cases.BETA, _LARGEST, r_prime=cases.R_PRIME)
+    counts, fitted = np.arange(4, _LARGEST + 1), np.arange(40, 201)
+    slope, intercept = np.polyfit(fitted**0.25, np.log(tails[fitted]), 1)
+    found.add("decay rate of the tail in N^(1/4)", -slope, FORMULA)
+    curves = [
+        Curve("projection tail", counts, tails[counts], "-"),
+        Curve(f"∝ exp({slope:.2f} N^¼)", counts, np.exp(intercept + slope * counts**0.25), "--"),
+        Curve("∝ N⁻²", fitted, tails[fitted[0]] * (fitted[0] / fitted) ** 2, ":"),
+    ]
+    panels = [Panel(curves, _axes("Projection tail", "coefficients N", "norm", "y"))]
+    for name, ratio in _RATIOS.items():
+        curves, optima = [], []
+        for order, style in ((2, "-"), (1, "--")):
+            for colour, budget in enumerate(_BUDGETS):
+                best = analysis.joint_optimum(
+                    cases.BETA, budget, r_prime=cases.R_PRIME, order=order, embedding_ratio=ratio
+                )
+                label, count = f"p = {order}, ε = {budget}", best.num_coefficients
+                costs = best.costs
+                curves.append(Curve(label, list(costs), list(costs.values()), style, colour))
+                optima.append((count, costs[count]))
+                if (order, budget, name) in _QUOTED:
+                    found.add(f"N* at order {order}, budget {budget}, ratio {name}", count, FORMULA)
+        x, y = zip(*optima, strict=True)
+        curves.append(Curve("N⋆", x, y, "*", 3))
+        panels.append(Panel(curves, _axes(f"Cost at κ = {name}", "coefficients N", "N·steps", "y")))
+    found.figure = [panels]
+    _add_certificate(found)
+    return found
+
+
+def _trotter_error(sizes: tuple[int, int], steps: int) -> float:
+    kernel = cases.paper_kernel(sizes=sizes)
+    run = cases.branch_map("Dirichlet", kernel, steps)
+    return run.distance(cases.exact_map("Dirichlet", kernel))
+
+
+def _add_certificate(found: Findings) -> None:
+    generator, cutoff = cases.INSTANCES["Dirichlet"], cases.FOCK_CUTOFF
+    measured = _trotter_error((cases.NUM_COEFFICIENTS, cutoff), cases.STEPS)
+    bound = analysis.trotter_certificate(generator, 1.0, cases.STEPS, fock_cutoff=cutoff)
+    steps = analysis.certified_steps(generator, 1.0, measured, fock_cutoff=cutoff)
+    found.add("norm of x at 64 levels", position_basis(cutoff)[0][-1], FORMULA)
+    found.add("first-order certificate", bound, FORMULA)
+    found.add("certificate over the measured error", bound / measured, BRANCHES)
+    found.add("steps that certify the measured error", steps, BRANCHES)
+
+
+def scaling() -> Findings:
+    """Recompute the scaling figure of the Dirichlet case."""
+    found, times = Findings(), np.arange(1, 9) / 4
+    errors, trotter, probabilities = [], [], []
+    for sizes in _CUTOFF_PAIRS:
+        label, kernel = f"N = {sizes[0]}, {sizes[1]} levels", cases.paper_kernel(sizes=sizes)
+        maps = {time: cases.exact_map("Dirichlet", kernel, time) for time in times}
+        by_steps = [_trotter_error(sizes, int(steps)) for steps in _STEP_COUNTS]
+        errors.append(Curve(label, times, [each.error for each in maps.values()]))
+        probabilities.append(Curve(label, times, [each.probability for each in maps.values()]))
+        trotter.append(Curve(label, _STEP_COUNTS, by_steps))
+        row = {"slope of the Trotter error": np.polyfit(*np.log([_STEP_COUNTS, by_steps]), 1)[0]}
+        # The text quotes the ends of the range of probabilities, which are the outer pairs'.
+        if sizes != _CUTOFF_PAIRS[1]:
+            row |= {f"probability at T={time:g}": maps[time].probability for time in (0.5, 2)}
+        found.add_row(f"N={sizes[0]}", row, BRANCHES, _NARROW_WINDOW if sizes[0] == 48 else None)
+    guide = by_steps[0] * _STEP_COUNTS[0] / _STEP_COUNTS / 2
+    trotter.append(Curve("∝ 1/steps", _STEP_COUNTS, guide, "--", 7))
+    found.figure = [
+        [
+            Panel(errors, _axes("Fixed-scale error", "time T", "error", "y")),
+            Panel(trotter, _axes("Trotter error at T = 1", "steps", "error", "xy")),
+            Panel(probabilities, _axes("Success probability", "time T", "probability")),
+        ]
+    ]
+    return found
+
+
+def photon_loss() -> Findings:
+    """Recompute the loss figure and the numbers quoted with it."""
+    found, kernel = Findings(), cases.paper_kernel()
+    studies = {
+        name: {
+            loss: analysis.lumped_loss(
+                cases.INSTANCES[name], cases.benchmark_input(name), 1.0, kernel, loss
+            )
+            for loss in (0.0, *_LOSSES)
+        }
+        for name in cases.BENCHMARKS
+    }
+    clean, light, heavy = ([study[loss] for study in studies.values()] for loss in (0, 0.01, 0.05))
+    mean, spread = analysis.photon_moments(kernel)
+    found.add_row("photon number", {"mean": mean, "root mean square": spread}, FORMULA)
+    estimate, deviation = light[0].distortion_estimate, light[0].state_deviation
+    state = {"estimate": estimate, "state deviation": deviation, "gap": 1 - deviation / estimate}
+    found.add_row("loss 1%", state, FORMULA)
+    found.add_range("loss 1%, distortion", (each.relative_distortion for each in light), BRANCHES)
+    found.add_range("loss 1%, infidelity", (each.infidelity for each in light), BRANCHES)
+    found.add("loss 5%: bound on the lost weight", heavy[0].lost_weight_bound, FORMULA)
+    shifts = (
+        abs(lossy.success_probability / ideal.success_probability - 1)
+        for lossy, ideal in zip(heavy, clean, strict=True)
+    )
+    found.add("loss 5%: shift of the probability", max(shifts), BRANCHES)
+    found.add("loss 5%: share of lossy branches", max(e.lossy_share for e in heavy), BRANCHES)
+
+    def curves(figure: str) -> list[Curve]:
+        return [
+            Curve(name, _LOSSES, [getattr(study[loss], figure) for loss in _LOSSES])
+            for name, study in studies.items()
+        ]
+
+    losses, x = np.array(_LOSSES), "loss 1 − η"
+    linear = Curve("∝ loss", losses, losses * light[0].infidelity / 0.01 / 3, "--", 7)
+    first_order = Curve("loss·√⟨n²⟩/2", losses, losses * spread / 2, "--", 7)
+    found.figure = [
+        [
+            Panel([*curves("infidelity"), linear], _axes("Infidelity", x, "1 − F", "xy")),
+            Panel(
+                [*curves("relative_distortion"), first_order],
+                _axes("Distortion of the coherent branch", x, "relative Frobenius norm", "xy"),
+            ),
+            Panel(curves("success_probability"), _axes("Success probability", x, "probability")),
+        ]
+    ]
+    return found

@@ -1,0 +1,112 @@
+"""Our numbers against the printed ones. This is the only reader of `printed_values.json`."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from importlib import resources
+
+from qiskit_cvdv_lchs.paper.findings import Finding, Findings
+
+VERDICTS = ("match", "within limit", "known difference", "other construction", "mismatch")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One number of the paper, beside ours.
+
+    Attributes:
+        section: One of `SECTIONS`.
+        quantity: What the number is.
+        ours: The recomputed value. A percentage is held as a fraction.
+        printed: The paper's value, in its digits. One that starts with "<" is a limit.
+        source: "Aer" (a circuit that was run), "circuit" (one that was built and counted),
+            "branches" (the branch evaluator) or "formula".
+        verdict: "match" (to the printed digits), "within limit", "known difference",
+            "other construction" (shown, not compared) or "mismatch".
+        note: The reason for a verdict that needs one, or "".
+    """
+
+    section: str
+    quantity: str
+    ours: float
+    printed: str
+    source: str
+    verdict: str
+    note: str = ""
+
+
+def printed_values(section: str) -> dict[str, str]:
+    """Return a section's printed values by label."""
+    text = resources.files(__package__).joinpath("printed_values.json").read_text("utf-8")
+    content = json.loads(text)["sections"][section]
+    values: dict[str, str] = dict(content.get("text", {}))
+    for table in content.get("tables", ()):
+        for name, cells in table["rows"].items():
+            labels = (f"{name}: {column}" for column in table["columns"])
+            values.update(zip(labels, cells, strict=True))
+    return values
+
+
+def _number(printed: str) -> Decimal:
+    return Decimal(printed.strip("<=%")).scaleb(-2 if printed.endswith("%") else 0)
+
+
+def agrees(value: float, printed: str) -> bool:
+    """Return whether `value` rounds to the printed digits, or keeps a printed limit."""
+    number = _number(printed)
+    if printed.startswith("<"):
+        return value <= float(number) if printed[1] == "=" else value < float(number)
+    # A bare 0 claims an exact zero, and a tie may have been rounded either way.
+    half = 0.5 * 10.0 ** int(number.as_tuple().exponent) if number else 0.0
+    return abs(value - float(number)) <= half * (1 + 1e-9)
+
+
+def like_printed(value: float, printed: str) -> str:
+    """Return `value` in the notation of the printed one, with one more digit."""
+    if isinstance(value, int):
+        return str(value)
+    mantissa, exponent, _ = printed.strip("<=%").partition("e")
+    digits = len(mantissa.partition(".")[2]) + 1
+    if exponent and math.isfinite(value):
+        leading, _, power = f"{value:.{digits}e}".partition("e")
+        return f"{leading}e{int(power)}"
+    return f"{value:.{digits}{'%' if printed.endswith('%') else 'f'}}"
+
+
+def _verdict(finding: Finding, printed: str) -> tuple[str, str]:
+    value, _, remark = finding
+    if agrees(value, printed) and (remark is None or remark.verdict != "other construction"):
+        return "within limit" if printed.startswith("<") else "match", ""
+    if remark is None or not math.isfinite(value):
+        return "mismatch", ""
+    theirs, ratios = float(_number(printed)), remark.ratios
+    if ratios is not None and not ratios[0] * theirs <= value <= ratios[1] * theirs:
+        return "mismatch", ""
+    if remark.ceiling is not None and max(abs(value), abs(theirs)) > remark.ceiling:
+        return "mismatch", ""
+    return remark.verdict, remark.reason
+
+
+def judge(section: str, findings: Findings) -> list[Row]:
+    """Return a row for each printed value of a section. One with no finding is a mismatch."""
+    printed = printed_values(section)
+    missing = Finding(math.nan, "not recomputed", None)
+    found = findings.values | {label: missing for label in printed if label not in findings.values}
+    rows = []
+    for label, finding in found.items():
+        verdict, note = _verdict(finding, printed[label])
+        rows.append(
+            Row(
+                section=section,
+                quantity=label,
+                ours=finding.value,
+                printed=printed[label],
+                source=finding.source,
+                verdict=verdict,
+                note=note,
+            )
+        )
+    return rows
