@@ -90,7 +90,8 @@ def compare(
         time: t.
         tolerance: The relative error that both sides must keep.
         kernel: Options for the fit of the oscillator's kernel.
-        synthesis: A route for both sides. By default each takes its cheapest.
+        synthesis: A route for both sides. By default each takes its cheapest. A given step count
+            may miss the tolerance; the row of errors then shows it.
         preparation: "law_eberly" or "snap", for the oscillator's states.
 
     Raises:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qiskit_cvdv_lchs.cli.conflicts import FIT_FLAGS, FORMULA_FLAGS, refuse
+from qiskit_cvdv_lchs.cli.conflicts import FIT_FLAGS, FORMULA_FLAGS, OSCILLATOR_FLAGS, refuse
 from qiskit_cvdv_lchs.cli.parser import Arguments
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.kernels.base import Kernel
@@ -49,5 +49,5 @@ def _saved_kernel(arguments: Arguments) -> Kernel:
     kernel = QuadratureKernel.load(arguments.kernel)
     if arguments.method == "cvdv":
         raise InputError(f"{arguments.kernel} holds a kernel of qubits; use --method dv")
-    refuse(arguments, ("preparation",), "does not apply to a kernel of qubits")
+    refuse(arguments, OSCILLATOR_FLAGS, "does not apply to a kernel of qubits")
     return kernel

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qiskit_cvdv_lchs.cli import outputs
-from qiskit_cvdv_lchs.cli.conflicts import check_flags
+from qiskit_cvdv_lchs.cli.conflicts import NOISE_FLAGS, check_flags
 from qiskit_cvdv_lchs.cli.equation import read_equation, read_generator
 from qiskit_cvdv_lchs.cli.parser import Arguments
 from qiskit_cvdv_lchs.errors import InputError
@@ -18,7 +18,7 @@ from qiskit_cvdv_lchs.support.files import write_whole
 
 def _solve(arguments: Arguments) -> tuple[str, bool]:
     check_flags(arguments)
-    times, has_amplitudes = arguments.time, arguments.shots is None
+    times, has_amplitudes = arguments.time, not arguments.given("shots", *NOISE_FLAGS)
     several = len(times) > 1
     vector_suffixes = (*outputs.HISTORY_SUFFIXES, *([] if several else [".mtx"]))
     outputs.check_outputs(arguments, (*(vector_suffixes if has_amplitudes else ()), ".json"))
@@ -28,11 +28,14 @@ def _solve(arguments: Arguments) -> tuple[str, bool]:
 
     from qiskit_cvdv_lchs.cli import circuit_options
     from qiskit_cvdv_lchs.cli.outcome import Outcome
+    from qiskit_cvdv_lchs.simulation.noise import Noise
     from qiskit_cvdv_lchs.solver import solve
 
     options = circuit_options.gate_options(arguments)
     options |= circuit_options.lowering_options(arguments, options["kernel"])
     options |= arguments.given("backend", "shots", "seed", "amplify")
+    if noise := arguments.given(*NOISE_FLAGS):
+        options["noise"] = Noise(**noise)
     results = solve(equation.generator, equation.initial, times, source=equation.source, **options)
     outcome = Outcome(equation, results, options)
 

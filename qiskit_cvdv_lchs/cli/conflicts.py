@@ -9,7 +9,8 @@ from qiskit_cvdv_lchs.support import checks, limits
 INPUT_FILES = ("matrix", "initial", "source")
 FORMULA_FLAGS = ("order", "steps", "splitting")
 FIT_FLAGS = ("postselection", "num_coefficients", "max_squeezing")
-RUN_FLAGS = ("shots", "amplify")
+NOISE_FLAGS = ("lumped_loss", "cavity_lifetime", "dephasing_time", "readout_error")
+OSCILLATOR_FLAGS = ("preparation", *NOISE_FLAGS)
 
 _GRID_FLAGS = ("points", "boundary", "boundary_values", "diffusivity", "spacing")
 MODEL_FLAGS = {
@@ -35,11 +36,12 @@ def check_flags(arguments: Arguments) -> None:
     if arguments.synthesis == "spectral":
         refuse(arguments, FORMULA_FLAGS, "does not apply to --synthesis spectral")
     if arguments.method == "dv":
-        refuse(arguments, (*FIT_FLAGS, "preparation"), "does not apply to --method dv")
+        refuse(arguments, (*FIT_FLAGS, *OSCILLATOR_FLAGS), "does not apply to --method dv")
     if arguments.kernel is not None:
         refuse(arguments, FIT_FLAGS, "steers a fit, and --kernel is used as it is")
     if arguments.backend == "branches":
-        refuse(arguments, RUN_FLAGS, "needs a circuit to run, and --backend branches runs none")
+        reason = "needs a circuit to run, and --backend branches runs none"
+        refuse(arguments, ("shots", "amplify", *NOISE_FLAGS), reason)
     if arguments.shots is None:
         refuse(arguments, ("seed",), "has no effect without --shots")
     if len(arguments.time) > 1:

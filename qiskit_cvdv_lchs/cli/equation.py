@@ -16,9 +16,9 @@ from qiskit_cvdv_lchs.io import read_matrix, read_vector
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
-# Less than any solve or any model's axis takes, so that nothing is refused which would have run.
+# Just under what a solve takes for each entry, and a plan for each row or point of an axis.
 _BYTES_PER_ENTRY = 300
-_BYTES_PER_POINT = 100
+_BYTES_PER_ROW = 140
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,12 @@ def read_generator(arguments: Arguments) -> Any:
     """Return A alone."""
     if arguments.matrix is None:
         return _model(arguments)
-    return read_matrix(arguments.matrix, **_reader_options(arguments, "matrix"))
+    matrix = read_matrix(arguments.matrix, **_reader_options(arguments, "matrix"))
+    rows = matrix.shape[0]
+    limits.require_memory(
+        f"a plan for {rows:,} rows", _BYTES_PER_ROW * rows, "use a smaller matrix"
+    )
+    return matrix
 
 
 def read_equation(arguments: Arguments) -> Equation:
@@ -108,7 +113,7 @@ def _reader_options(arguments: Arguments, file: str) -> dict[str, Any]:
 def _model(arguments: Arguments) -> Any:
     options = arguments.given(*MODEL_FLAGS[arguments.model])
     if points := options.pop("points", None):
-        limits.require_memory("the model", _BYTES_PER_POINT * sum(points), "use a coarser grid")
+        limits.require_memory("the model", _BYTES_PER_ROW * sum(points), "use a coarser grid")
         ends = options.pop("boundary_values", None)
         options = {name: _for_each_axis(name, given, points) for name, given in options.items()}
         if ends is not None:

@@ -13,7 +13,7 @@ from qiskit_cvdv_lchs.analysis.report import describe
 from qiskit_cvdv_lchs.analysis.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.cli.equation import Equation
 from qiskit_cvdv_lchs.gates.lchs import lowering_of
-from qiskit_cvdv_lchs.simulation.results import Solution, Trajectory
+from qiskit_cvdv_lchs.simulation.results import NoisySolution, Solution, Trajectory
 from qiskit_cvdv_lchs.simulation.shots import SampledSolution
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 from qiskit_cvdv_lchs.support.documents import as_document
@@ -31,6 +31,7 @@ _FIGURE_TITLES = {
     "accepted": "accepted",
     "success_probability": "success probability",
     "norm": "norm",
+    "fidelity": "fidelity",
     "error": "error against SciPy",
     "promised_error": "promised",
 }
@@ -96,6 +97,8 @@ class Outcome:
             run += f", {self.options['shots']:,} shots"
         if "amplify" in self.options:
             run += ", amplified"
+        if "noise" in self.options:
+            run += ", with noise"
         route = route_text(chosen) + " at the latest time" * (len(self.results) > 1)
         circuit = {"route": route, "kernel": kernel_text(chosen), "run": run}
         return list((self.equation.words | circuit).items())
@@ -133,6 +136,13 @@ def _figures(result: Any, exact: Array | None) -> dict[str, Any]:
             "distribution": distribution.value.tolist(),
             "distribution_standard_error": distribution.standard_error.tolist(),
         }
+    if isinstance(result, NoisySolution):
+        return figures | {
+            "norm": result.norm,
+            "fidelity": result.fidelity,
+            "distribution": result.density_matrix.diagonal().real.tolist(),
+            "density_matrix": _parts(result.density_matrix),
+        }
     error, promised = None, result.promised_error
     if exact is not None and exact.any():
         error = vector_norm(result.solution - exact) / vector_norm(exact)
@@ -156,5 +166,7 @@ def _joined(figures: list[Any]) -> Any:
 
 
 def _with_error(figures: dict[str, Any], key: str) -> Any:
+    if key == "fidelity":
+        return f"{figures[key]:.8f}"
     error = figures.get(f"{key}_standard_error")
     return figures[key] if error is None else f"{cell(figures[key])} +- {error:.2g}"

@@ -32,8 +32,9 @@ _EXAMPLES = {
     "solve": (
         "--model heat --points 32 --time 1",
         "--matrix A.csv --initial u0.csv --time 1 --json",
-        "--model heat --points 8 --boundary-values 1 0 --time 0.5 1 --plot rod.png",
+        "--model heat --points 8 --boundary neumann --time 0 0.5 1 --plot rod.png",
         "--matrix A.csv --initial u0.csv --time 1 --shots 2000 --seed 1",
+        "--model heat --points 4 --time 1 --cavity-lifetime 1e-3",
     ),
     "compile": (
         "--model heat --points 1024 --time 1 --tolerance 5e-3",
@@ -230,6 +231,12 @@ def _add_run(command: _Parser) -> None:
     add("--shots", **_one(int, "N"), help="measure N runs, in place of reading amplitudes")
     add("--seed", **_one(int, "N"), help="the seed of the shots")
     add("--amplify", action="store_true", default=None, help="use amplitude amplification")
+
+    add = command.add_argument_group("the oscillator's noise").add_argument
+    add("--lumped-loss", **_one(float, "P"), help="one photon-loss channel after the preparation")
+    add("--cavity-lifetime", **_one(float, "T1"), help="in seconds, for loss during every gate")
+    add("--dephasing-time", **_one(float, "T"), help="in seconds")
+    add("--readout-error", **_one(float, "P"), help="of the vacuum check")
 
 
 def _add_reading(command: _Parser) -> None:

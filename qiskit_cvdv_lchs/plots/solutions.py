@@ -52,7 +52,9 @@ def solution(
         if exact is not None and exact.any():
             title += f", relative error {vector_norm(values - exact) / vector_norm(exact):.1e}"
     grid = _grid(result, shape, len(values))
-    has_phase = _has_phase(values, result.promised_error) if exact is None else _has_phase(exact, 0)
+    has_phase = _has_phase(values, result.promised_error) or (
+        exact is not None and _has_phase(exact, 0)
+    )
     if len(grid) == 2:
         figure, ax = canvas(ax, title, xlabel="point on axis 1", ylabel="point on axis 0")
         part: Any = np.abs if has_phase else np.real
@@ -69,7 +71,11 @@ def solution(
             if exact is not None:
                 ax.plot(part(exact), color=f"C{index}", alpha=0.45, label="exact" + suffix)
             ax.plot(part(values), marker, color=f"C{index}", markersize=4, label="circuit" + suffix)
-        ax.legend()
+        if has_phase:
+            # Two curves leave no corner free for the legend.
+            low, high = ax.get_ylim()
+            ax.set_ylim(low, high + (high - low) / 4)
+        ax.legend(ncols=len(parts), loc="upper center" if has_phase else "best")
     ax.locator_params(axis="both" if len(grid) == 2 else "x", integer=True)
     return figure
 
@@ -116,13 +122,15 @@ def distribution(
         ax: The axes to draw on.
         title: The title. By default the time.
     """
-    shares = getattr(result, "distribution", None)
-    if shares is None:
+    if hasattr(result, "distribution"):
+        values, errors = result.distribution
+    elif hasattr(result, "density_matrix"):
+        values, errors = result.density_matrix.diagonal().real, None
+    else:
         raise InputTypeError(
             "result must be that of one time with shots or noise, but is a "
             f"{type(result).__name__}; for amplitudes, use plots.solution"
         )
-    values, errors = shares if isinstance(shares, tuple) else (shares, None)
     title = f"t = {result.time:g}" if title is None else title
     figure, ax = canvas(ax, title, xlabel="entry", ylabel="|uᵢ|² / ‖u‖²")
     if exact is not None:
