@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from scipy.special import roots_legendre
 
 from qiskit_cvdv_lchs.analysis.error_figures import conditional_infidelities
 from qiskit_cvdv_lchs.analysis.exact_evolution import ExactEvolution
@@ -14,9 +16,10 @@ from qiskit_cvdv_lchs.equations import models
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.fock import hermite_functions
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.weights import Beta, HuangAn, Weight
-from qiskit_cvdv_lchs.paper.findings import AER, BRANCHES
+from qiskit_cvdv_lchs.paper.findings import AER, BRANCHES, WINDOW
 from qiskit_cvdv_lchs.planning import accuracy
 from qiskit_cvdv_lchs.planning.options import Trotter
 from qiskit_cvdv_lchs.simulation import aer
@@ -44,7 +47,7 @@ INSTANCES: dict[str, Generator] = {
 
 def benchmark_input(name: str) -> Array:
     """Return the benchmark input of an instance."""
-    return np.eye(1, INSTANCES[name].size, INPUT)[0]
+    return np.eye(1, INSTANCES[name].size, INPUT).ravel()
 
 
 @cache
@@ -58,6 +61,16 @@ def paper_kernel(
     return OscillatorKernel.project(
         weight, r=r, r_prime=r_prime, num_coefficients=sizes[0], fock_cutoff=sizes[1]
     )
+
+
+@cache
+def narrow_kernel(sizes: tuple[int, int] = (NUM_COEFFICIENTS, FOCK_CUTOFF)) -> OscillatorKernel:
+    """Return the kernel at θ⋆ with its integrals cut off at the paper's window."""
+    points, weights = roots_legendre(400)
+    x = WINDOW * points
+    table = hermite_functions(sizes[0], x, R_PRIME, log_envelope=(x / math.exp(R)) ** 2 / 4)
+    kernel = paper_kernel(sizes=sizes).with_states(table @ (weights * BETA(x)), [1])
+    return replace(kernel, scale=1 / abs(kernel.branches()[1].sum()))
 
 
 def paper_gate(generator: Generator, kernel: Kernel, steps: int = STEPS) -> LCHSGate:
@@ -79,7 +92,7 @@ class Map:
     @property
     def difference(self) -> Array:
         """α·B − exp(−AT)."""
-        return self.scale * self.block - self.exact  # type: ignore[no-any-return]
+        return np.asarray(self.scale * self.block - self.exact)
 
     @property
     def error(self) -> float:

@@ -22,7 +22,13 @@ def _diagnostic_input(name: str) -> Array:
 
 def benchmark() -> Findings:
     """Recompute the M = 4 table and its error decomposition, from circuits on Aer."""
-    found, kernel = Findings(), cases.paper_kernel()
+    found = _benchmark(cases.paper_kernel())
+    found.explain_by_window(_benchmark(cases.narrow_kernel()))
+    return found
+
+
+def _benchmark(kernel: OscillatorKernel) -> Findings:
+    found = Findings()
     seed = prepared_on_aer(KernelStateGate(kernel.coefficients, fock_cutoff=kernel.fock_cutoff))
     made = kernel.with_states(seed, [1])
     model, synthesis, infidelities, deviations = [], [], [], []
@@ -76,8 +82,10 @@ def add_breadth_table(found: Findings, kernel: OscillatorKernel) -> None:
 
 def breadth() -> Findings:
     """Recompute the breadth table, and what the text says of its generators."""
-    found, kernel = Findings(), cases.paper_kernel()
+    found, narrow, kernel = Findings(), Findings(), cases.paper_kernel()
     add_breadth_table(found, kernel)
+    add_breadth_table(narrow, cases.narrow_kernel())
+    found.explain_by_window(narrow)
     for name in cases.LINES[3:]:
         matrix = cases.INSTANCES[name].to_matrix()
         figures = {

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.equations import models
@@ -30,16 +30,20 @@ _OTHER = Remark(
 _NO_DEARER = Remark(
     "Ours is another construction, and may take at most 5% more CX than the paper's.",
     "within limit",
-    ratios=(0.0, 1.05),
+    max_ratio=1.05,
 )
 
 
 def _counts(circuit: QuantumCircuit) -> Counter[str]:
     """Count gates by name, and all those on one qubit together."""
-    return Counter(
-        "1Q" if len(each.qubits) == 1 and each.name != "barrier" else each.name
-        for each in circuit.data
+    counts = Counter(circuit.count_ops())
+    standard = get_standard_gate_name_mapping()
+    counts["1Q"] = sum(
+        count
+        for name, count in counts.items()
+        if name in standard and standard[name].num_qubits == 1
     )
+    return counts
 
 
 def _trotter_block(generator: Generator, steps: int = cases.STEPS) -> dict[str, int]:
@@ -98,7 +102,7 @@ def _add_register_blocks(found: Findings, kernel: QuadratureKernel) -> None:
     for name, block in blocks.items():
         _add_other(found, name, _counts(_in_u_and_cx(block)))
     loaded = cases.final_states(blocks["MPS PREP"], range(1))[:, 0]
-    found.add("MPS PREP: infidelity", 1 - abs(np.vdot(amplitudes, loaded)) ** 2, AER, _OTHER)
+    found.add("MPS PREP: infidelity", 1 - abs(amplitudes @ loaded) ** 2, AER, _OTHER)
 
 
 def dv_circuits() -> Findings:

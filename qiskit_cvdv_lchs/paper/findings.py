@@ -20,18 +20,28 @@ class Remark(NamedTuple):
     Attributes:
         reason: The sentence that is shown.
         verdict: The verdict if the value is within the bounds; past them it is a mismatch.
-        ratios: The range of ours divided by the paper's, or None for any.
-        ceiling: A bound on both values, or None.
+        max_ratio: A bound on ours divided by the paper's.
+        ceiling: A bound on both values.
+        stand_in: What our computation gives if it is done the paper's way. That must match.
     """
 
     reason: str
     verdict: str = "known difference"
-    ratios: tuple[float, float] | None = None
+    max_ratio: float | None = None
     ceiling: float | None = None
+    stand_in: float | None = None
 
 
 ROUNDING_NOISE = Remark(
     "Zero in exact arithmetic. Both values are rounding errors, under 1e-11.", ceiling=1e-11
+)
+
+WINDOW = 17.37
+"""Where the paper's coefficient integrals end, as its two N = 48 probabilities imply."""
+
+_NARROW_WINDOW = (
+    "The paper's coefficients come from too narrow an integration window, and ours are converged. "
+    f"Checked in this run: with the integrals cut off at |x| = {WINDOW}, we get its digits."
 )
 
 
@@ -87,3 +97,10 @@ class Findings:
         """Record the two ends of some numbers."""
         numbers = list(values)
         self.add_row(name, {"min": min(numbers), "max": max(numbers)}, source)
+
+    def explain_by_window(self, narrow: Findings) -> None:
+        """Take the same numbers from a kernel with the paper's window, to explain any miss."""
+        for label, (value, _, _) in narrow.values.items():
+            if self.values[label].remark is None:
+                remark = Remark(_NARROW_WINDOW, stand_in=value)
+                self.values[label] = self.values[label]._replace(remark=remark)

@@ -102,7 +102,7 @@ def snap() -> Findings:
         seed = cases.paper_kernel(sizes=(count, cases.FOCK_CUTOFF)).coefficients
         config = HLSConfig(kernel_state=[("snap", {"layers": 30, "infidelity": 5e-7})])
         state = prepared_on_aer(KernelStateGate(seed, fock_cutoff=cases.FOCK_CUTOFF), config)
-        infidelity = 1 - abs(np.vdot(seed, state[:count])) ** 2
+        infidelity = 1 - abs(complex(np.vdot(seed, state[:count]))) ** 2
         found.add(f"N={count}: infidelity with 30 layers", infidelity, AER)
     return found
 

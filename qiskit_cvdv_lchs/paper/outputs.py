@@ -49,6 +49,7 @@ def _picture(panels: list[list[Panel]]) -> bytes:
         for ax, panel in zip(axes, line, strict=True):
             (_draw_map if panel.colour_bar else _draw_curves)(ax, panel)
             ax.set(**panel.axes)
+            ax.tick_params(axis="x", which="minor", labelbottom=False)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130)
     return buffer.getvalue()
@@ -60,12 +61,13 @@ def _draw_curves(ax: Any, panel: Panel) -> None:
         colour = index if colour is None else colour
         ax.plot(x, y, style, label=label, color=f"C{colour}", markersize=size)
     ax.grid(alpha=0.25)
-    ax.legend(fontsize=8)
+    ax.legend(fontsize=8, ncols=1 + len(panel.curves) // 6)
 
 
 def _draw_map(ax: Any, panel: Panel) -> None:
+    """Draw relative errors: all from 1 on are alike, and grey is no value."""
     values = np.array([curve.y for curve in panel.curves])
     heights = [float(curve.label) for curve in panel.curves]
-    mesh = ax.pcolormesh(panel.curves[0].x, heights, values, norm="log", shading="nearest")
+    mesh = ax.pcolormesh(panel.curves[0].x, heights, values, norm="log", vmax=1)
     ax.set(facecolor="0.8", xticks=panel.curves[0].x, yticks=heights)
-    ax.figure.colorbar(mesh, ax=ax, label=panel.colour_bar)
+    ax.figure.colorbar(mesh, ax=ax, label=panel.colour_bar, extend="max")

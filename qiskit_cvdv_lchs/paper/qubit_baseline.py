@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 from qiskit_cvdv_lchs.equations.generator import hermitian_parts
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.quadrature import BetaScan, scan_beta
 from qiskit_cvdv_lchs.paper import cases
 from qiskit_cvdv_lchs.paper.findings import AER, BRANCHES, FORMULA, Findings
@@ -23,6 +24,12 @@ def _quadrature_map(name: str) -> cases.Map:
 
 def sizing() -> Findings:
     """Recompute the sizing table, and the fidelities against the hybrid circuit's."""
+    found = _sizing(cases.paper_kernel())
+    found.explain_by_window(_sizing(cases.narrow_kernel()))
+    return found
+
+
+def _sizing(oscillator: OscillatorKernel) -> Findings:
     found, factors = Findings(), {}
     for name in cases.INSTANCES:
         beta, kernel, _, infidelities = _best(name)
@@ -31,7 +38,7 @@ def sizing() -> Findings:
         sizes = dict(zip(("h1", "K", "Q", "terms", "qubits"), kernel.sizing, strict=True))
         found.add_row(name, sizes | {"l1 norm": kernel.scale}, FORMULA)
         found.add(f"{name}: infidelity", infidelities[beta], BRANCHES)
-        hybrid = cases.circuit_map(name, cases.paper_kernel())
+        hybrid = cases.circuit_map(name, oscillator)
         own, worst = hybrid.infidelities[cases.INPUT], hybrid.infidelities.max()
         found.add(f"{name}: fidelity gap", infidelities[beta] - own, hybrid.source)
         factors[name] = infidelities[beta] / (own if name in cases.BENCHMARKS else worst)
@@ -45,9 +52,15 @@ def sizing() -> Findings:
 
 def errors() -> Findings:
     """Recompute the fixed-scale table of both routes, and their expected attempts."""
+    found = _errors(cases.paper_kernel())
+    found.explain_by_window(_errors(cases.narrow_kernel()))
+    return found
+
+
+def _errors(oscillator: OscillatorKernel) -> Findings:
     found, attempts = Findings(), {}
     for name in cases.INSTANCES:
-        qubits, hybrid = _quadrature_map(name), cases.circuit_map(name, cases.paper_kernel())
+        qubits, hybrid = _quadrature_map(name), cases.circuit_map(name, oscillator)
         found.add_row(f"{name}, qubits", qubits.columns(), BRANCHES)
         found.add_row(f"{name}, hybrid", hybrid.columns(), hybrid.source)
         attempts[name] = 1 / qubits.probability, 1 / hybrid.probability

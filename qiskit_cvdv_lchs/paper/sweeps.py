@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from qiskit_cvdv_lchs import analysis
 from qiskit_cvdv_lchs.analysis.truncation import projection_tails
 from qiskit_cvdv_lchs.kernels.fock import position_basis
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.paper import cases
-from qiskit_cvdv_lchs.paper.findings import BRANCHES, FORMULA, Curve, Findings, Panel, Remark
+from qiskit_cvdv_lchs.paper.findings import BRANCHES, FORMULA, Curve, Findings, Panel
 
 _LARGEST = 224
 _BUDGETS = (0.1, 0.02, 0.005)
@@ -18,16 +21,11 @@ _QUOTED = ((2, 0.1, "2"), (2, 0.005, "2"), (1, 0.1, "4/3"), (1, 0.005, "4/3"))
 
 _CUTOFF_PAIRS = ((12, 16), (24, 32), (48, 64))
 _STEP_COUNTS = np.array([25, 35, 50, 71, 100, 141, 200, 283])
-_NARROW_WINDOW = Remark(
-    "The paper's N = 48 coefficients come from too narrow an integration window. Ours are "
-    "converged; cutting the integral off at |x| = 17.37 gives all three of its printed values.",
-    ratios=(0.96, 1.01),
-)
 
 _LOSSES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 
 
-def _axes(title: str, x: str, y: str, logarithmic: str = "") -> dict[str, str]:
+def _axes(title: str, x: str, y: str, logarithmic: str = "") -> dict[str, Any]:
     scales = {f"{axis}scale": "log" for axis in logarithmic}
     return {"title": title, "xlabel": x, "ylabel": y} | scales
 
@@ -60,21 +58,21 @@ def cutoff_depth() -> Findings:
                     found.add(f"N* at order {order}, budget {budget}, ratio {name}", count, FORMULA)
         x, y = zip(*optima, strict=True)
         curves.append(Curve("N⋆", x, y, "*", 3))
-        panels.append(Panel(curves, _axes(f"Cost at κ = {name}", "coefficients N", "N·steps", "y")))
+        axes = _axes(f"Cost at κ = {name}", "coefficients N", "N·steps", "y")
+        panels.append(Panel(curves, axes | {"ylim": (1, 1e10)}))
     found.figure = [panels]
     _add_certificate(found)
     return found
 
 
-def _trotter_error(sizes: tuple[int, int], steps: int) -> float:
-    kernel = cases.paper_kernel(sizes=sizes)
+def _trotter_error(kernel: OscillatorKernel, steps: int) -> float:
     run = cases.branch_map("Dirichlet", kernel, steps)
     return run.distance(cases.exact_map("Dirichlet", kernel))
 
 
 def _add_certificate(found: Findings) -> None:
     generator, cutoff = cases.INSTANCES["Dirichlet"], cases.FOCK_CUTOFF
-    measured = _trotter_error((cases.NUM_COEFFICIENTS, cutoff), cases.STEPS)
+    measured = _trotter_error(cases.paper_kernel(), cases.STEPS)
     bound = analysis.trotter_certificate(generator, 1.0, cases.STEPS, fock_cutoff=cutoff)
     steps = analysis.certified_steps(generator, 1.0, measured, fock_cutoff=cutoff)
     found.add("norm of x at 64 levels", position_basis(cutoff)[0][-1], FORMULA)
@@ -83,28 +81,38 @@ def _add_certificate(found: Findings) -> None:
     found.add("steps that certify the measured error", steps, BRANCHES)
 
 
+def _add_scaling(found: Findings, kernel: OscillatorKernel) -> tuple[Curve, Curve, Curve]:
+    """Record one cutoff pair; return its curves of error, Trotter error and probability."""
+    count, times = kernel.num_coefficients, np.arange(1, 9) / 4
+    maps = {time: cases.exact_map("Dirichlet", kernel, time) for time in times}
+    by_steps = [_trotter_error(kernel, int(steps)) for steps in _STEP_COUNTS]
+    row = {"slope of the Trotter error": np.polyfit(np.log(_STEP_COUNTS), np.log(by_steps), 1)[0]}
+    # The text quotes the ends of the range of probabilities, which are the outer pairs'.
+    if count != _CUTOFF_PAIRS[1][0]:
+        row |= {f"probability at T={time:g}": maps[time].probability for time in (0.5, 2)}
+    found.add_row(f"N={count}", row, BRANCHES)
+    label = f"N = {count}, {kernel.fock_cutoff} levels"
+    return (
+        Curve(label, times, [each.error for each in maps.values()]),
+        Curve(label, _STEP_COUNTS, by_steps),
+        Curve(label, times, [each.probability for each in maps.values()]),
+    )
+
+
 def scaling() -> Findings:
     """Recompute the scaling figure of the Dirichlet case."""
-    found, times = Findings(), np.arange(1, 9) / 4
-    errors, trotter, probabilities = [], [], []
-    for sizes in _CUTOFF_PAIRS:
-        label, kernel = f"N = {sizes[0]}, {sizes[1]} levels", cases.paper_kernel(sizes=sizes)
-        maps = {time: cases.exact_map("Dirichlet", kernel, time) for time in times}
-        by_steps = [_trotter_error(sizes, int(steps)) for steps in _STEP_COUNTS]
-        errors.append(Curve(label, times, [each.error for each in maps.values()]))
-        probabilities.append(Curve(label, times, [each.probability for each in maps.values()]))
-        trotter.append(Curve(label, _STEP_COUNTS, by_steps))
-        row = {"slope of the Trotter error": np.polyfit(*np.log([_STEP_COUNTS, by_steps]), 1)[0]}
-        # The text quotes the ends of the range of probabilities, which are the outer pairs'.
-        if sizes != _CUTOFF_PAIRS[1]:
-            row |= {f"probability at T={time:g}": maps[time].probability for time in (0.5, 2)}
-        found.add_row(f"N={sizes[0]}", row, BRANCHES, _NARROW_WINDOW if sizes[0] == 48 else None)
-    guide = by_steps[0] * _STEP_COUNTS[0] / _STEP_COUNTS / 2
+    found, narrow = Findings(), Findings()
+    curves = [_add_scaling(found, cases.paper_kernel(sizes=sizes)) for sizes in _CUTOFF_PAIRS]
+    _add_scaling(narrow, cases.narrow_kernel(_CUTOFF_PAIRS[-1]))
+    found.explain_by_window(narrow)
+    errors, trotter, probabilities = map(list, zip(*curves, strict=True))
+    guide = np.max(trotter[-1].y) * _STEP_COUNTS[0] / _STEP_COUNTS / 2
     trotter.append(Curve("∝ 1/steps", _STEP_COUNTS, guide, "--", 7))
+    ticks = {"xticks": _STEP_COUNTS, "xticklabels": list(map(str, _STEP_COUNTS))}
     found.figure = [
         [
             Panel(errors, _axes("Fixed-scale error", "time T", "error", "y")),
-            Panel(trotter, _axes("Trotter error at T = 1", "steps", "error", "xy")),
+            Panel(trotter, _axes("Trotter error at T = 1", "steps", "error", "xy") | ticks),
             Panel(probabilities, _axes("Success probability", "time T", "probability")),
         ]
     ]

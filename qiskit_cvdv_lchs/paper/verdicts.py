@@ -65,11 +65,11 @@ def agrees(value: float, printed: str) -> bool:
 
 
 def like_printed(value: float, printed: str) -> str:
-    """Return `value` in the notation of the printed one, with one more digit."""
+    """Return `value` in the notation of the printed one, with two more digits."""
     if isinstance(value, int):
         return str(value)
     mantissa, exponent, _ = printed.strip("<=%").partition("e")
-    digits = len(mantissa.partition(".")[2]) + 1
+    digits = len(mantissa.partition(".")[2]) + 2
     if exponent and math.isfinite(value):
         leading, _, power = f"{value:.{digits}e}".partition("e")
         return f"{leading}e{int(power)}"
@@ -82,12 +82,13 @@ def _verdict(finding: Finding, printed: str) -> tuple[str, str]:
         return "within limit" if printed.startswith("<") else "match", ""
     if remark is None or not math.isfinite(value):
         return "mismatch", ""
-    theirs, ratios = float(_number(printed)), remark.ratios
-    if ratios is not None and not ratios[0] * theirs <= value <= ratios[1] * theirs:
-        return "mismatch", ""
-    if remark.ceiling is not None and max(abs(value), abs(theirs)) > remark.ceiling:
-        return "mismatch", ""
-    return remark.verdict, remark.reason
+    theirs = float(_number(printed))
+    holds = (
+        (remark.max_ratio is None or value <= remark.max_ratio * theirs)
+        and (remark.ceiling is None or max(abs(value), abs(theirs)) <= remark.ceiling)
+        and (remark.stand_in is None or agrees(remark.stand_in, printed))
+    )
+    return (remark.verdict, remark.reason) if holds else ("mismatch", "")
 
 
 def judge(section: str, findings: Findings) -> list[Row]:
