@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,16 @@ from qiskit_cvdv_lchs.planning.initial_value import InitialValueProblem
 from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 from qiskit_cvdv_lchs.planning.problem import Problem
 from qiskit_cvdv_lchs.simulation import aer
+from qiskit_cvdv_lchs.simulation.density import require_room
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.simulation.kernel_search import best_kernel
 from qiskit_cvdv_lchs.simulation.meter import Meter
-from qiskit_cvdv_lchs.simulation.results import Result, Solution, Trajectory
+from qiskit_cvdv_lchs.simulation.noise import Noise, checked_noise
+from qiskit_cvdv_lchs.simulation.noisy_run import density_simulator, noisy_meter, run_noisy
+from qiskit_cvdv_lchs.simulation.results import NoisySolution, Result, Solution, Trajectory
 from qiskit_cvdv_lchs.simulation.shots import SampledSolution, checked_shots
 from qiskit_cvdv_lchs.support import checks, limits
-from qiskit_cvdv_lchs.support.arrays import vector_norm
+from qiskit_cvdv_lchs.support.arrays import qubits_for, vector_norm
 from qiskit_cvdv_lchs.support.progress import progress
 from qiskit_cvdv_lchs.synthesis.states import Preparation
 
@@ -42,7 +47,7 @@ def solve(
     backend: Any = None,
     executor: Executor | None = None,
     shots: int | None = None,
-    noise: Any = None,
+    noise: Noise | None = None,
     amplify: bool = False,
     seed: int | None = None,
 ) -> Any:
@@ -92,9 +97,10 @@ def solve(
             'shots, noise and amplify need a circuit to run, and backend="branches" runs none; '
             'use backend="aer"'
         )
-    if noise is not None:
-        raise InputTypeError(f"noise must be a Noise, but is a {type(noise).__name__}")
     simulator = None if by_branches else aer.aer_simulator(backend)
+    if noise is not None:
+        noise = checked_noise(noise, with_oscillator=method == "cvdv")
+        simulator = density_simulator(simulator)
     if method == "dv" and (kernel is None or isinstance(kernel, KernelFit)):
         kernel = replace(kernel or KernelFit(), register="qubits")
     times = _output_times(time)
@@ -113,17 +119,82 @@ def solve(
         shared = shared or plan.kernel
         experiment = Experiment(gate_from_plan(plan), posed.start, posed.size, method, preparation)
         experiment = experiment.amplified() if amplify else experiment
-        if shots is not None:
+        if noise is not None:
+            results[index] = _with_noise(experiment, simulator, noise, shots, seeds[index])
+        elif shots is not None:
             meter = Meter.of_circuit(experiment, simulator)
             results[index] = SampledSolution(experiment, meter, shots, seeds[index])
-            continue
-        if simulator is None:
-            accepted = experiment.by_branches(executor)
         else:
-            accepted = aer.accepted_amplitudes(experiment, simulator)
-        probability = vector_norm(accepted) ** 2
-        results[index] = Solution(experiment, probability, experiment.solution(accepted), promised)
+            results[index] = _with_amplitudes(experiment, simulator, executor, promised)
     return Trajectory([results[i] for i in range(len(times))]) if np.ndim(time) else results[0]
+
+
+def kernel_for_noise(
+    generator: Any,
+    time: float,
+    noise: Noise,
+    *,
+    initial: Any = None,
+    source: Any = None,
+    tolerance: float = 1e-3,
+    synthesis: Trotter | Spectral | None = None,
+    preparation: str = "law_eberly",
+) -> Kernel:
+    """Return the kernel for `solve(kernel=...)` that gives the best fidelity under a noise.
+
+    The candidates are the default kernel, and fits to looser tolerances with fewer coefficients or
+    less squeezing. Each is run under the noise, so the search takes some ten noisy runs for each
+    start. A fidelity says nothing of the norm: see the kernel's `certified_error` for that.
+
+    Args:
+        generator: A, as for `solve`.
+        time: t.
+        noise: The device's noise.
+        initial: The start to choose for. By default, the mean over two fixed random starts.
+        source: b, as for `solve`.
+        tolerance: The tightest fit that is tried. As in `solve`, it also sets the number of steps.
+        synthesis: The route, as for `solve`.
+        preparation: "law_eberly" or "snap".
+    """
+    time = checks.real_number("time", time, at_least=0)
+    tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
+    noise = checked_noise(noise, with_oscillator=True)
+    starts = [initial]
+    if initial is None:
+        size = as_generator(generator, time).size
+        require_room(qubits_for(size) + 1)
+        starts = list(np.random.default_rng(0).normal(size=(2, size)))
+    options = {"source": source, "tolerance": tolerance, "synthesis": synthesis, "noise": noise}
+    run = partial(solve, generator, time=time, preparation=preparation, **options)
+
+    def fidelity(kernel: Kernel) -> float:
+        return float(np.mean([run(start, kernel=kernel).fidelity for start in starts]))
+
+    posed = _pose(generator, starts[0], source, time, tolerance)
+    return best_kernel(posed.problem, synthesis, posed.plan(None, synthesis)[0].kernel, fidelity)
+
+
+def _with_amplitudes(
+    experiment: Experiment, simulator: Any, executor: Executor | None, promised: float | None
+) -> Solution:
+    if simulator is None:
+        accepted = experiment.by_branches(executor)
+    else:
+        accepted = aer.accepted_amplitudes(experiment, simulator)
+    return Solution(experiment, vector_norm(accepted) ** 2, experiment.solution(accepted), promised)
+
+
+def _with_noise(
+    experiment: Experiment,
+    simulator: Any,
+    noise: Noise,
+    shots: int | None,
+    seed: np.random.SeedSequence,
+) -> Result:
+    run = run_noisy(experiment, noise, simulator)
+    if shots is None:
+        return NoisySolution(experiment, run.probability, run.state)
+    return SampledSolution(experiment, noisy_meter(experiment, run, noise, simulator), shots, seed)
 
 
 def _output_times(time: Any) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -102,6 +103,10 @@ class Experiment:
         """Return the success probability of the bare gate, from that of the whole circuit."""
         return self.amplification.unamplified(probability) if self.amplification else probability
 
+    def norm_of_solution(self, probability: float, share: float) -> float:
+        """Return ‖u‖ from the circuit's success probability and u's share of what it accepts."""
+        return self.gate.scale * self.norm * math.sqrt(self.unamplified(probability) * share)
+
     def solution(self, accepted: Array) -> Array:
         """Return u from the amplitudes of the system register that postselection leaves."""
         if self.amplification:
@@ -114,13 +119,14 @@ class Experiment:
         """The gate's report, and the cost of amplification."""
         report = self.gate.report(method=self.method, preparation=self.preparation)
         if amplification := self.amplification:
+            forward = list(chain(self.loading_ops, *self.blocks))
             report["amplification"] = {
                 "rounds": amplification.rounds,
                 "phase": amplification.phase,
                 "gate_applications": 2 * amplification.rounds + 1,
                 "probability_before": amplification.predicted,
                 "probability_after": amplification.amplified(amplification.predicted),
-                "resources": tally(chain(self.loading_ops, *self.blocks, self.round_ops())),
+                "resources": tally(chain(forward, self.round_ops(forward))),
             }
         return report
 
@@ -141,10 +147,9 @@ class Experiment:
         """The elementary gates of the preparation, the evolution and the postselection."""
         return [self.lowering.elementary_block(name) for name in BLOCKS]
 
-    def round_ops(self) -> Iterator[Op]:
-        """Yield the elementary gates of all rounds of amplification."""
+    def round_ops(self, forward: list[Op]) -> Iterator[Op]:
+        """Yield the gates of all rounds of amplification, given those of the loading and gate."""
         if self.amplification and self.rounds:
-            forward = list(chain(self.loading_ops, *self.blocks))
             accepted, start = self.amplification.reflections(self.lowering)
             one_round = [*accepted, *inverted(forward), *start, *forward]
             for _ in range(self.rounds):

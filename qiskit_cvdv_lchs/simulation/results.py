@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_cvdv_lchs.analysis.report import Report
-from qiskit_cvdv_lchs.errors import LCHSError
+from qiskit_cvdv_lchs.errors import InputError, LCHSError, OutOfReachError
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
-from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 
 
 class NoAmplitudesError(LCHSError, AttributeError):
@@ -76,6 +76,54 @@ class Solution(Result):
     def __repr__(self) -> str:
         return (
             f"<Solution of size {len(self.solution)} at t = {self.time:g}, "
+            f"success probability {self.success_probability:.3g}>"
+        )
+
+
+class NoisySolution(Result):
+    """The result of a run under noise, which leaves a mixed state and so no `solution`."""
+
+    def __init__(self, experiment: Experiment, success_probability: float, state: Array) -> None:
+        super().__init__(experiment, success_probability)
+        self._block = state[np.ix_(experiment.positions, experiment.positions)]
+        self._share = max(0.0, float(np.trace(self._block).real))
+
+    @property
+    def solution(self) -> NoReturn:
+        """Not to be had from a mixed state."""
+        raise NoAmplitudesError(
+            "noise leaves a mixed state, so there is no solution; read density_matrix, fidelity "
+            "or norm, or leave out noise"
+        )
+
+    @property
+    def norm(self) -> float:
+        """The ‖u(t)‖₂ that the success probability implies, which the noise biases."""
+        return self._experiment.norm_of_solution(self.success_probability, self._share)
+
+    @property
+    def density_matrix(self) -> Array:
+        """The state on the entries of u, of trace 1, given that the run is accepted and in them."""
+        if not self._experiment.norm or self._share < 1e-12:
+            raise InputError("u is zero at this time, so no state holds it; take another time")
+        return np.asarray(self._block / self._share)
+
+    @cached_property
+    def fidelity(self) -> float:
+        """⟨u|ρ|u⟩ / ‖u‖² for the exact solution u; the paper's F_cond."""
+        experiment, state = self._experiment, self.density_matrix
+        exact = self.gate.generator.propagate(experiment.start / experiment.norm, self.time)
+        if exact is None or not (length := vector_norm(exact[: experiment.size])):
+            raise OutOfReachError(
+                "the exact solution is out of reach, so there is no fidelity; compare "
+                "density_matrix with a reference of your own"
+            )
+        unit = exact[: experiment.size] / length
+        return float(np.clip(np.vdot(unit, state @ unit).real, 0, 1))
+
+    def __repr__(self) -> str:
+        return (
+            f"<NoisySolution of size {len(self._block)} at t = {self.time:g}, "
             f"success probability {self.success_probability:.3g}>"
         )
 

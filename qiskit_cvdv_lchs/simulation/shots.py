@@ -130,10 +130,9 @@ class SampledSolution(Result):
                 experiment.unamplified(max(0.0, accepted + side * reach)) for side in (-1, 0, 1)
             )
             within, error = _share(self.found, self.accepted)
-            share = bare * within
             sourced = experiment.size < len(experiment.start)
             relative = math.hypot(max(high - bare, bare - low) / 2 / bare, sourced * error / within)
-        norm = experiment.gate.scale * experiment.norm * math.sqrt(share)
+        norm = experiment.norm_of_solution(self.success_probability, self.found / self.accepted)
         return Estimate(norm, norm * relative / 2)
 
     @property

@@ -1,0 +1,132 @@
+"""Running an experiment's native gates under noise, as a density matrix on Aer."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Kraus
+from scipy.linalg import block_diag
+
+from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.simulation import channels, density
+from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.simulation.meter import Meter
+from qiskit_cvdv_lchs.simulation.noise import Noise, readout_errors
+from qiskit_cvdv_lchs.simulation.qubit_noise import QubitNoise
+from qiskit_cvdv_lchs.simulation.schedule import LUMPED_LOSS, Step, schedule
+from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.progress import progress
+
+_NO_GATE = ("phase", "barrier")
+_MAX_WORK = 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyRun:
+    """What postselection leaves of a noisy circuit.
+
+    Attributes:
+        state: The density matrix of the system register, of trace 1.
+        probability: The probability of acceptance.
+    """
+
+    state: Array
+    probability: float
+
+
+def density_simulator(simulator: Any) -> Any:
+    """Return a copy of a simulator, with all its options, that works on density matrices."""
+    options = simulator.options
+    if options.method not in ("automatic", "statevector", "density_matrix"):
+        raise InputError(
+            f'noise needs a density matrix, but backend has method="{options.method}"; '
+            'use method="density_matrix"'
+        )
+    if options.precision == "single":
+        raise InputError(
+            "backend works in single precision, whose rounding in a density matrix would pass for "
+            'noise; use precision="double"'
+        )
+    twin = copy.deepcopy(simulator)
+    twin.set_options(method="density_matrix", fusion_enable=False)
+    return twin
+
+
+def run_noisy(experiment: Experiment, noise: Noise, simulator: Any) -> NoisyRun:
+    """Run the experiment on a simulator from `density_simulator`."""
+    layout, hybrid = experiment.lowering.layout, experiment.method == "cvdv"
+    density.require_room(layout.system + experiment.lowering.target_kernel.num_qubits)
+    steps, errors, wires = _steps(experiment, noise), QubitNoise(noise.qubit_noise), layout.wires
+    _require_bearable(experiment, steps)
+    errors.warn_of_foreign_gates({step.op.name for step in steps if step.op})
+    # A qubit is read right after its last gate, which changes nothing and quarters the matrix.
+    last_use = {q: index for index, step in enumerate(steps) if step.op for q in step.op.qubits}
+
+    run = density.DensityRun(simulator, 2**layout.kernel if hybrid else 1)
+    for index, (op, completes, seconds, _) in enumerate(progress(steps, len(steps), "gates")):
+        if op == LUMPED_LOSS:
+            run.on_mode(channels.exact_loss, noise.lumped_loss)
+        elif op is not None:
+            run.apply(op)
+            if completes:
+                for error in errors.after(op.name, tuple(wires[qubit] for qubit in op.qubits)):
+                    run.on_qubits(error, op.qubits)
+            for qubit in op.qubits:
+                if qubit >= layout.system and last_use[qubit] == index:
+                    run.read_qubit(qubit, errors.confusion(wires[qubit])[:, 0])
+        run.on_mode(channels.gradual_loss, seconds / (noise.cavity_lifetime or np.inf))
+        run.on_mode(channels.dephasing, seconds / (noise.dephasing_time or np.inf))
+    rejecting, accepting = readout_errors(noise)
+    run.read_mode(1 - rejecting, accepting)
+    return NoisyRun(run.state_of(range(layout.system)), min(run.probability, 1.0))
+
+
+def _steps(experiment: Experiment, noise: Noise) -> list[Step]:
+    loading, preparation, evolution, postselection = (
+        [op for op in ops if op.name not in _NO_GATE]
+        for ops in (experiment.loading_ops, *experiment.blocks)
+    )
+    rest = [*[LUMPED_LOSS] * bool(noise.lumped_loss), *evolution, *postselection]
+    rounds = experiment.round_ops([*loading, *preparation, *rest])
+    top_level = getattr(experiment.gate.kernel, "num_coefficients", 1)
+    steps = schedule(
+        chain(preparation, rest, (op for op in rounds if op.name not in _NO_GATE)), noise, top_level
+    )
+    # The first loading meets an empty cavity, and so can wait until its qubits are needed.
+    first = _first_on_system(steps, experiment.gate.num_system_qubits)
+    return [*steps[:first], *map(Step, loading), *steps[first:]]
+
+
+def _require_bearable(experiment: Experiment, steps: list[Step]) -> None:
+    """Refuse a run of many hours. A gate costs about a hundredth of a decay."""
+    system = experiment.gate.num_system_qubits
+    late = steps[_first_on_system(steps, system) :]
+    passes = sum(1 if step.seconds else 0.01 for step in late)
+    limits.require_at_most(
+        "the noisy run's work (entries of the density matrix times decays)",
+        round(passes * 4 ** (system + experiment.lowering.target_kernel.num_qubits)),
+        _MAX_WORK,
+        "raise the tolerance, use a smaller grid, or model the loss by lumped_loss",
+    )
+
+
+def _first_on_system(steps: list[Step], system: int) -> int:
+    uses = (i for i, s in enumerate(steps) if s.op and min(s.op.qubits, default=system) < system)
+    return next(uses, len(steps))
+
+
+def noisy_meter(experiment: Experiment, run: NoisyRun, noise: Noise, simulator: Any) -> Meter:
+    """Return a meter of the run's final state, in which one more qubit marks a rejected shot."""
+    width, errors = experiment.gate.num_system_qubits, QubitNoise(noise.qubit_noise)
+    state = block_diag(run.probability * run.state, 1 - run.probability)
+    flips = np.eye(4).reshape(4, 2, 2)
+    misreadings = tuple(
+        Kraus(list(flips * np.sqrt(errors.confusion(qubit).T.clip(0)))).to_instruction()
+        for qubit in range(width)
+    )
+    return Meter(experiment, density.starting_from(state, width + 1), simulator, misreadings)

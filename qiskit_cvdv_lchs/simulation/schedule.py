@@ -1,0 +1,125 @@
+"""Where, among the gates, the oscillator's continuous decay is applied.
+
+To first order in the rates, the decay during a gate is an integral over the moment at which it
+strikes. A strong gate is cut at the nodes of Lobatto's rule for that integral, and a run of weak
+gates shares its decay between its two ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_cvdv_lchs.analysis.resources import tally
+from qiskit_cvdv_lchs.planning.ops import Op, scaled
+from qiskit_cvdv_lchs.simulation.noise import Noise
+
+# Four-point Lobatto: the three gaps between its nodes, and the weight of the node after each.
+_GAPS = (0.5 - 0.5 / math.sqrt(5), 1 / math.sqrt(5), 0.5 - 0.5 / math.sqrt(5))
+_WEIGHTS = (5 / 12, 5 / 12, 1 / 12)
+# Gates whose strengths add up to less than this are a weak run.
+_WEAK = 0.25
+# The second order in the rates stays small while one rule spans at most this many lifetimes.
+_LONGEST = 0.1
+_MAX_RULES = 16
+
+LUMPED_LOSS = Op("lumped_loss")
+"""Marks the place of the paper's channel among the gates."""
+
+
+class Step(NamedTuple):
+    """A gate or a part of one, and the seconds of decay after it.
+
+    Attributes:
+        op: The gate, the part, or None.
+        completes: Whether the gate is over, so that its qubits' error follows.
+        seconds: The decay.
+        strength: About how far the step changes the operator that takes a photon away.
+    """
+
+    op: Op | None
+    completes: bool = True
+    seconds: float = 0.0
+    strength: float = 0.0
+
+
+def schedule(ops: Iterable[Op], noise: Noise, top_level: int) -> list[Step]:
+    """Return the gates with the decay placed between them.
+
+    Args:
+        ops: Elementary gates.
+        noise: The lifetimes and durations.
+        top_level: The highest Fock level that the Jaynes-Cummings pulses are meant for.
+    """
+    lifetimes = [time for time in (noise.cavity_lifetime, noise.dephasing_time) if time]
+    if not lifetimes:
+        return [Step(op) for op in ops]
+    cache: dict[Op, list[Step]] = {LUMPED_LOSS: [Step(LUMPED_LOSS)]}
+    steps: list[Step] = []
+    reached = 0
+    for op in ops:
+        if op.name == "jc" and reached < top_level:
+            reached += 1
+            steps += _cut(op, noise, min(lifetimes), reached)
+            continue
+        if op not in cache:
+            cache[op] = list(_cut(op, noise, min(lifetimes), top_level))
+        steps += cache[op]
+    return list(_grouped(steps))
+
+
+def _strength(op: Op, top_level: int) -> float:
+    if op.name in ("D", "cD"):
+        return math.hypot(*op.params)
+    if op.name == "S":
+        return 2 * abs(float(op.params[0]))
+    if op.name == "jc":
+        return abs(float(op.params[0])) * math.sqrt(top_level) / 2
+    if op.name.endswith("SNAP"):
+        return float(np.abs(np.diff(op.params, append=0)).max()) / 2
+    return 0.0
+
+
+def _cut(op: Op, noise: Noise, lifetime: float, top_level: int) -> Iterator[Step]:
+    counts = tally([op])
+    seconds = sum(counts[kind] * duration for kind, duration in noise.durations.items())
+    if op.name.endswith("SNAP"):
+        # A device takes the short way round to each phase.
+        op = op._replace(params=tuple(math.remainder(phase, math.tau) for phase in op.params))
+    strength = _strength(op, top_level)
+    if strength <= _WEAK or not seconds:
+        yield Step(None, seconds=seconds / 2)
+        yield Step(op, seconds=seconds / 2, strength=strength)
+        return
+    rules = math.ceil(max(strength, min(seconds / lifetime / _LONGEST, _MAX_RULES)))
+    for rule in range(rules):
+        yield Step(None, seconds=_WEIGHTS[-1] * seconds / rules)
+        for index, (gap, weight) in enumerate(zip(_GAPS, _WEIGHTS, strict=True)):
+            last = (rule, index) == (rules - 1, len(_GAPS) - 1)
+            # A node is never merged away, however weak the part before it.
+            yield Step(scaled(op, gap / rules), last, weight * seconds / rules, math.inf)
+
+
+def _grouped(steps: list[Step]) -> Iterator[Step]:
+    """Move the decay within each weak run to its ends, in proportion to how near they are."""
+    runs: list[list[Step]] = [[]]
+    totals = [0.0]
+    for step in steps:
+        strength = math.inf if step.op == LUMPED_LOSS else step.strength
+        if strength and totals[-1] + strength > _WEAK:
+            runs.append([])
+            totals.append(0.0)
+        runs[-1].append(step)
+        totals[-1] += strength
+    carried = 0.0
+    for run, total in zip(runs, totals, strict=True):
+        done = np.cumsum([step.strength for step in run])
+        seconds = np.array([step.seconds for step in run])
+        late = float(seconds @ done / total if 0 < total < math.inf else seconds.sum())
+        yield Step(None, seconds=carried + max(0.0, float(seconds.sum()) - late))
+        yield from (step._replace(seconds=0.0) for step in run if step.op is not None)
+        carried = late
+    yield Step(None, seconds=carried)
