@@ -152,7 +152,7 @@ class Generator(ABC):
         return np.asarray(expm_multiply(-time * matrix, values))
 
     def propagator_norm(self, time: float) -> float:
-        """Return ‖exp(−At)‖₂, or a lower bound on it above `DIAGONALISABLE_SIZE`."""
+        """Return ‖exp(−At)‖₂, or for a large generator a lower bound on it."""
         if self.size <= DIAGONALISABLE_SIZE:
             return spectral_norm(self.propagator(time))
         return self._propagator_norm_floor(time)

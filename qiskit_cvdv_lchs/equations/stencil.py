@@ -59,7 +59,17 @@ class Axis(Generator):
         radii = bonds + np.roll(bonds, 1)
         return float(np.min(self.diagonal.real - radii)), float(np.max(self.diagonal.real + radii))
 
+    def propagator_norm(self, time: float) -> float:
+        if self.size > 128:
+            floor = self._smooth_mode_gain(time)
+            if floor > 0.97 * math.exp(-time * self.damping_range[0]):
+                return floor
+        return super().propagator_norm(time)
+
     def _propagator_norm_floor(self, time: float) -> float:
+        return max(self._smooth_mode_gain(time), super()._propagator_norm_floor(time))
+
+    def _smooth_mode_gain(self, time: float) -> float:
         # A near-eigenvector v, with Av ≈ μv, keeps exp(−μt) but for t‖Av − μv‖ times the growth.
         growth = math.exp(-time * self.damping_range[0])
         sites = np.arange(1, self.size + 1)
@@ -72,7 +82,7 @@ class Axis(Generator):
             rate = trial @ image
             residual = float(np.linalg.norm(image - rate * trial))
             floor = max(floor, math.exp(-time * rate.real) - time * residual * growth)
-        return floor if floor > 0.9 * growth else max(floor, super()._propagator_norm_floor(time))
+        return floor
 
     def fourier_eigenvalues(self) -> Array | None:
         """Return the eigenvalues in the order of the FFT, if the axis is a uniform ring."""

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qiskit_cvdv_lchs.equations.generator import hermitian_parts
+from qiskit_cvdv_lchs.equations.generator import ROUNDING, hermitian_parts
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.planning import bounds
 from qiskit_cvdv_lchs.planning.branches import branch_sum, evaluation_cost, significant
@@ -90,7 +90,7 @@ def imaginary_time_error(problem: Problem, formula: Formula) -> float:
     """Return ‖Π exp(−θG) − exp(−At)‖₂, which an ideal kernel would leave, or a bound on it."""
     if can_measure(problem, formula, 1):
         return distance(problem, block(problem, formula, np.array([-1j]), np.ones(1)))
-    return bounds.imaginary_time_bound(formula)
+    return formula.splitting.defect + bounds.imaginary_time_bound(formula)
 
 
 def spectrum(problem: Problem, formula: Formula) -> Interval:
@@ -138,13 +138,15 @@ def error_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
     on_spectrum = certificate(kernel, spectrum(problem, formula))
     if formula.splitting.exact:
         return on_spectrum + formula.splitting.defect
+    # Each factor adds its rounding, which in a long product is not nothing.
+    rounding = 4 * ROUNDING * kernel.scale * sum(len(b.step) * b.repeats for b in formula.blocks)
     bound = on_spectrum + _branch_wise(kernel, formula)
     if _nearly_covers(kernel, formula.frequencies):
         continued = certificate(kernel, formula.frequencies) + imaginary_time_error(
             problem, formula
         )
         bound = min(bound, continued)
-    return bound
+    return bound + rounding
 
 
 def _nearly_covers(kernel: Kernel, interval: Interval) -> bool:

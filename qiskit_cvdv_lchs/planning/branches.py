@@ -17,7 +17,7 @@ from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.parallel import map_jobs
 
-_ENTRIES_AT_ONCE = 2**16
+_ENTRIES_AT_ONCE = 2**15
 # What one call of NumPy costs, in entries passed over.
 _CALL_OVERHEAD = 4000
 
@@ -79,15 +79,15 @@ def _partial_sum(
     blocks: tuple[tuple[Block, bool], ...], states: Array, branches: tuple[Array, Array]
 ) -> Array:
     nodes, weights = branches
-    evolved = np.tile(states.astype(complex), (len(nodes), 1, 1))
+    evolved = np.tile(np.ascontiguousarray(states.T, dtype=complex), (len(nodes), 1, 1))
     for block, by_powers in blocks:
         if by_powers:
             identity = np.tile(np.eye(states.shape[1], dtype=complex), (len(nodes), 1, 1))
             step = _evolve(block._replace(repeats=1), nodes, identity)
-            evolved = evolved @ np.linalg.matrix_power(step, block.repeats)
+            evolved = np.linalg.matrix_power(step, block.repeats) @ evolved
         else:
             evolved = _evolve(block, nodes, evolved)
-    return np.tensordot(weights, evolved, axes=1)
+    return np.tensordot(weights, evolved, axes=1).T
 
 
 def _evolve(block: Block, nodes: Array, states: Array) -> Array:

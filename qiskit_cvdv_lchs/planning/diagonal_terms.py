@@ -36,8 +36,8 @@ class Place:
         return range(first, first + self.length.bit_length() - 1)
 
     def view(self, states: Array) -> Array:
-        """Return the states with the indices (branch, others, this axis, faster axes)."""
-        return states.reshape(len(states), -1, self.length, self.inner)
+        """Return the states with the indices (branch, slower axes, this axis, all the rest)."""
+        return states.reshape(len(states), self.outer, self.length, -1)
 
     def spread(self, matrix: sparse.csr_array) -> sparse.csr_array:
         """Return a matrix on this axis as one on the whole register."""
@@ -72,6 +72,9 @@ class DenseFrame(Frame):
 
     def apply(self, view: Array, factors: Array) -> Array:
         vectors = self._basis.matrix
+        if view.shape[3] >= 8:
+            return np.asarray(vectors @ (factors * (vectors.conj().T @ view)))
+        # Many thin products are slow, so make them one.
         rows = np.swapaxes(view, 2, 3)
         entered = (rows.reshape(-1, len(vectors)) @ vectors.conj()).reshape(rows.shape)
         entered *= np.swapaxes(factors, 2, 3)

@@ -7,11 +7,15 @@ import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.planning.accuracy import imaginary_time_error
+from qiskit_cvdv_lchs.planning.branches import branch_sum
 from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 from qiskit_cvdv_lchs.planning.plan import Plan
-from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.planning.planner import contenders, make_plan
 from qiskit_cvdv_lchs.planning.problem import Problem
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 
@@ -34,8 +38,28 @@ class InitialValueProblem:
         if not self.start.any():
             return problem.norm
         least = math.exp(-problem.interval[1]) if self.size == len(self.start) else 0.0
-        exact = problem.generator.propagate(self.start / vector_norm(self.start), problem.time)
-        return least if exact is None else max(least, vector_norm(exact[: self.size]))
+        unit = self.start / vector_norm(self.start)
+        exact = problem.generator.propagate(unit, problem.time)
+        return max(
+            least, self._gain_floor(unit) if exact is None else vector_norm(exact[: self.size])
+        )
+
+    def _gain_floor(self, unit: Array) -> float:
+        """Return the gain of a product formula in imaginary time, less that product's error."""
+        problem, generator = self.problem, self.problem.generator
+        tolerance, floor = problem.tolerance, 0.0
+        while tolerance > problem.least_tolerance:
+            try:
+                formula = contenders(problem.with_tolerance(tolerance), None)[0]
+            except OutOfReachError:
+                break
+            states = branch_sum(formula, np.array([-1j]), np.ones(1), generator.embed(unit)[None])
+            error = imaginary_time_error(problem, formula)
+            floor = vector_norm(generator.extract(states[0])[: self.size]) - error
+            if floor > error or not error < problem.norm:
+                break
+            tolerance /= _RETREAT
+        return max(0.0, floor)
 
     @property
     def needed_tolerance(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 from qiskit_cvdv_lchs.errors import OutOfReachError
@@ -14,7 +15,9 @@ from qiskit_cvdv_lchs.planning.options import KernelFit
 from qiskit_cvdv_lchs.support.arrays import Interval
 
 # Past this many coefficients a second fit takes longer than it is worth.
-_MAX_COMPARED_COEFFICIENTS = 96
+_MAX_COMPARED = 96
+# Qiskit takes a gate on one or two qubits for a qubit gate, and merges it with its neighbours.
+_LEAST_CUTOFF = 8
 
 
 def kernel_cost(kernel: Kernel) -> int:
@@ -23,6 +26,11 @@ def kernel_cost(kernel: Kernel) -> int:
         pulses = len(kernel.coefficients) + len(kernel.postselection_coefficients)
         return OSCILLATOR_GATE_COST * pulses
     return int(3 * 2**kernel.num_qubits)
+
+
+def gate_cost(evolution_cost: int, kernel: Kernel, shift_factor: float) -> float:
+    """Return the cost of one attempt times the square of the scale, which counts the attempts."""
+    return (evolution_cost + kernel_cost(kernel)) * (kernel.scale / shift_factor) ** 2
 
 
 class KernelFitter:
@@ -37,53 +45,58 @@ class KernelFitter:
         self._options, self._shared = options, shared
         self._refusals: dict[tuple[Interval, float, int | None], OutOfReachError] = {}
 
-    def fit(self, interval: Interval, error: float, count: int | None = None) -> Kernel:
-        """Return a kernel whose certificate on `interval` is at most the absolute `error`."""
+    @property
+    def has_shared(self) -> bool:
+        """Whether there is a fit to use again."""
+        return self._shared is not None
+
+    def cheapest(self, interval: Interval, error: float, evolution_cost: int) -> Kernel:
+        """Return a kernel within the absolute `error` on `interval`, at the least cost of the gate.
+
+        More coefficients buy fewer repetitions, which pays when the evolution is the dear part.
+        """
         low, width, tolerance = _rounded(interval, error)
-        count = count or self._options.num_coefficients
+        count = self._options.num_coefficients
         if (shared := self._shared) and shared.interval and shared.certified_error:
             shared_width = shared.interval[1] - shared.interval[0]
             if 0 < width <= shared_width and shared.certified_error <= tolerance:
-                width, tolerance = shared_width, _on_ladder(shared.certified_error, up=True)
+                tolerance = _on_ladder(shared.certified_error, up=True)
                 count = getattr(shared, "num_coefficients", None)
-        request = ((low, low + width), tolerance, count)
-        if request in self._refusals:
-            raise self._refusals[request]
+                return self._fit((low, low + shared_width), tolerance, count)
+        kernels = [self._fit((low, low + width), tolerance, count)]
+        if count is None and 1 < getattr(kernels[0], "num_coefficients", 0) <= _MAX_COMPARED:
+            options = self._options
+            choices = coefficient_choices(
+                width,
+                tolerance,
+                postselection=options.postselection,
+                max_squeezing=options.max_squeezing,
+            )
+            count = choices[-1] if evolution_cost > kernel_cost(kernels[0]) else choices[0]
+            with contextlib.suppress(OutOfReachError):
+                count = min(count, options.max_coefficients or count)
+                kernels.append(self._fit((low, low + width), tolerance, count))
+        return min(kernels, key=lambda kernel: gate_cost(evolution_cost, kernel, math.exp(-low)))
+
+    def _fit(self, interval: Interval, tolerance: float, count: int | None) -> Kernel:
+        if (interval, tolerance, count) in self._refusals:
+            raise self._refusals[interval, tolerance, count]
         try:
             if self._options.register == "qubits":
-                return QuadratureKernel.fit(*request[:2])
-            return OscillatorKernel.fit(
-                *request[:2],
+                return QuadratureKernel.fit(interval, tolerance)
+            kernel = OscillatorKernel.fit(
+                interval,
+                tolerance,
                 num_coefficients=count,
                 postselection=self._options.postselection,
                 max_squeezing=self._options.max_squeezing,
                 max_coefficients=self._options.max_coefficients,
             )
         except OutOfReachError as refusal:
-            self._refusals[request] = refusal
+            self._refusals[interval, tolerance, count] = refusal
             raise
-
-    def other_counts(self, kernel: Kernel, evolution_cost: int) -> list[int]:
-        """Return the numbers of coefficients that might make the whole gate cheaper."""
-        options = self._options
-        if (
-            not isinstance(kernel, OscillatorKernel)
-            or options.num_coefficients
-            or self._shared
-            or not (kernel.interval and kernel.certified_error)
-            or not 1 < kernel.num_coefficients <= _MAX_COMPARED_COEFFICIENTS
-        ):
-            return []
-        choices = coefficient_choices(
-            kernel.interval[1] - kernel.interval[0],
-            _on_ladder(kernel.certified_error, up=True),
-            postselection=options.postselection,
-            max_squeezing=options.max_squeezing,
-        )
-        # More coefficients buy fewer repetitions, which pays when the evolution is the dear part.
-        count = choices[-1] if evolution_cost > kernel_cost(kernel) else choices[0]
-        count = min(count, options.max_coefficients or count)
-        return [count] if count != kernel.num_coefficients else []
+        in_use = interval[1] > interval[0]
+        return kernel.with_cutoff(max(kernel.fock_cutoff, _LEAST_CUTOFF)) if in_use else kernel
 
 
 def _on_ladder(tolerance: float, *, up: bool = False) -> float:

@@ -89,7 +89,9 @@ def simplified(ops: Iterable[Op]) -> list[Op]:
                 and previous.qubits == op.qubits
                 and all(stack[-1] == index for stack in stacks)
             ):
-                if previous == inverse(op):
+                if previous.name == _ADJOINT_NAMES.get(op.name, op.name) and previous == inverse(
+                    op
+                ):
                     kept[index] = None
                     for stack in stacks:
                         stack.pop()
@@ -136,7 +138,9 @@ def controlled(ops: Iterable[Op], controls: Sequence[int], *, on: int = 1) -> It
                 yield from conjugated(flips, [share])
             elif subset:
                 parity = [Op("cx", (control, subset[0])) for control in subset[1:]]
-                conditioned = Op(_CONDITIONED_NAMES[op.name], subset[:1], share.params)
+                # bosonic-qiskit's conditional squeeze has the opposite sign to its plain one.
+                params = (inverse(share) if op.name == "S" else share).params
+                conditioned = Op(_CONDITIONED_NAMES[op.name], subset[:1], params)
                 yield from conjugated(parity, [conditioned])
             else:
                 yield share

@@ -7,15 +7,19 @@ from itertools import pairwise
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import PauliList, SparsePauliOp
 from scipy import sparse
 
 from qiskit_cvdv_lchs.equations.operators import PauliGenerator
 from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting, centre_and_radius
+from qiskit_cvdv_lchs.planning.diagonal_terms import DenseFrame, DiagonalTerm, Place
 from qiskit_cvdv_lchs.planning.diagonals import parity_walk, weighted_cost
 from qiskit_cvdv_lchs.planning.ops import Op, conjugated, simplified
 from qiskit_cvdv_lchs.planning.terms import Term
 from qiskit_cvdv_lchs.support.arrays import Array
+
+# Up to this width one dense product is faster than a pass for each string.
+_DENSE_QUBITS = 5
 
 
 def _mask(bits: Array) -> int:
@@ -27,7 +31,10 @@ class CommutingTerm(Term):
 
     def __init__(self, operator: SparsePauliOp, *, coupled: bool) -> None:
         self._operator = operator
-        self.coupled, self.effort = coupled, len(operator)
+        self.coupled = coupled
+        self.effort = (
+            min(len(operator), 3) if operator.num_qubits <= _DENSE_QUBITS else len(operator)
+        )
         centre, radius = centre_and_radius(operator)
         self.bounds = (centre - radius, centre + radius)
 
@@ -44,16 +51,13 @@ class CommutingTerm(Term):
 
     @cached_property
     def ops(self) -> list[Op]:
-        paulis, frame, stage = self._operator.paulis, [], self._local_frame()
-        while True:
-            circuit = QuantumCircuit(paulis.num_qubits)
-            for op in stage:
-                getattr(circuit, op.name)(*op.qubits)
-            paulis = paulis.evolve(circuit, frame="s") if stage else paulis
-            frame += stage
-            weights = paulis.x.sum(axis=1)
-            if not weights.any():
-                break
+        frame = self._local_frame()
+        x, z = np.array(self._operator.paulis.x), np.array(self._operator.paulis.z)
+        turned = [op.qubits[0] for op in frame if op.name == "h"]
+        z[:, turned] |= x[:, turned]
+        x[:, turned] = False
+        paulis = PauliList.from_symplectic(z, x)
+        while (weights := paulis.x.sum(axis=1)).any():
             # Strings that are already diagonal commute with this one, so they stay diagonal.
             lightest = np.argmin(np.where(weights, weights, weights.max() + 1))
             pivot, *others = map(int, np.flatnonzero(paulis.x[lightest]))
@@ -61,23 +65,41 @@ class CommutingTerm(Term):
             if np.sum(paulis.x[lightest] & paulis.z[lightest]) % 2:
                 stage.append(Op("sdg", (pivot,)))
             stage.append(Op("h", (pivot,)))
+            circuit = QuantumCircuit(paulis.num_qubits)
+            for op in stage:
+                getattr(circuit, op.name)(*op.qubits)
+            paulis = paulis.evolve(circuit, frame="s")
+            frame += stage
         signed = (self._operator.coeffs * (-1j) ** paulis.phase).real
         strings = {_mask(z): float(weight) for z, weight in zip(paulis.z, signed, strict=True)}
         return conjugated(frame, parity_walk(strings, self.rotation))
 
-    def evolve(self, states: Array, angles: Array) -> Array:
-        indices = np.arange(states.shape[-1])
+    @cached_property
+    def _strings(self) -> list[tuple[int, int, float]]:
         paulis = self._operator.paulis
-        for x, z, weight in zip(paulis.x, paulis.z, self._operator.coeffs.real, strict=True):
+        rows = zip(paulis.x, paulis.z, self._operator.coeffs.real.tolist(), strict=True)
+        return [(_mask(x), _mask(z), weight) for x, z, weight in rows]
+
+    @cached_property
+    def _as_dense(self) -> Term:
+        values, vectors = np.linalg.eigh(self.matrix().toarray())
+        return DiagonalTerm(values, DenseFrame(vectors), Place(len(values)), coupled=self.coupled)
+
+    def evolve(self, states: Array, angles: Array) -> Array:
+        if self._operator.num_qubits <= _DENSE_QUBITS and len(self._operator) > 1:
+            return self._as_dense.evolve(states, angles)
+        indices = np.arange(states.shape[1])
+        for x, z, weight in self._strings:
             turn = (weight * angles)[:, None, None]
-            signs = np.where(np.bitwise_count(indices & _mask(z)) & 1, -1.0, 1.0)
-            if x.any():
-                flipped = np.take(states, indices ^ _mask(x), axis=-1)
-                flipped *= (-1j) ** (1 + np.sum(x & z)) * np.sin(turn) * signs
+            odd = (np.bitwise_count(indices & z) & 1)[:, None]
+            if x:
+                flipped = np.take(states, indices ^ x, axis=1)
+                factor = (-1j) ** (1 + (x & z).bit_count()) * np.sin(turn)
+                flipped *= np.where(odd, -factor, factor)
                 states *= np.cos(turn)
                 states += flipped
             else:
-                states *= np.where(signs > 0, np.exp(-1j * turn), np.exp(1j * turn))
+                states *= np.where(odd, np.exp(1j * turn), np.exp(-1j * turn))
         return states
 
     def matrix(self) -> sparse.csr_array:

@@ -85,16 +85,16 @@ class Problem:
 
     def require_resolvable(self) -> None:
         """Refuse a tolerance that rounding errors would swamp."""
-        floor = self._rounding_floor
+        floor, shift_factor = self._rounding_floor, self.shift_factor
         if self.tolerance < floor:
             raise OutOfReachError(
                 f"tolerance {self.tolerance:.3g} is under the rounding floor of {floor:.3g} at "
                 f"t*||A|| = {self.action:.3g}; raise the tolerance"
             )
-        if self.budget < floor * self.shift_factor:
-            excess = self.shift_factor / self.norm if self.norm else math.inf
+        if self.budget < floor * shift_factor:
+            excess = shift_factor / self.norm if self.norm else math.inf
             raise OutOfReachError(
-                f"the spectral shift's factor {self.shift_factor:.3g} is {excess:.3g} times the "
+                f"the spectral shift's factor {shift_factor:.3g} is {excess:.3g} times the "
                 f"assured ||exp(-At)|| = {self.norm:.3g}, so the success probability is too small "
                 f"to resolve at tolerance {self.tolerance:.3g}; shorten the time, raise the "
                 "tolerance, or change variables so that A + A^H is closer to positive"

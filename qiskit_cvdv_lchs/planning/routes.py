@@ -67,6 +67,8 @@ class Routes:
 
     def _is_outdone(self, name: str, found: dict[str, Splitting]) -> bool:
         width = self._generator.num_qubits
+        if name == "dense" and "spectral" in found:
+            return True
         if name in ("dense", "grouped") and "stencil" in found and width > 5:
             return name == "dense" or not isinstance(self._generator, PauliGenerator)
         if name == "grouped" and "dense" in found:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.planning.formula import Formula, stage_lengths
+from qiskit_cvdv_lchs.planning.problem import Problem
 from qiskit_cvdv_lchs.support import limits
 
 # Time-dependent steps all differ, so each has to be held and gone through.
@@ -13,12 +15,21 @@ _MAX_DISTINCT_FACTORS = 10**5
 _MAX_RISES = 16
 
 
-def step_limit(formula: Formula) -> int:
+def _step_limit(formula: Formula) -> int:
     """Return the most steps that a search tries."""
     if formula.splitting.signals is None:
         return limits.MAX_STEPS
     factors = 2 * len(formula.splitting.terms) * len(stage_lengths(formula.order))
     return max(1, _MAX_DISTINCT_FACTORS // factors)
+
+
+def too_many_steps(problem: Problem, formula: Formula) -> OutOfReachError:
+    """Return the refusal for a search that found nothing."""
+    return OutOfReachError(
+        f"no product formula is shown to meet tolerance {problem.tolerance:.3g} at t*||A|| = "
+        f"{problem.action:.3g} within the limit of {_step_limit(formula):,} steps; shorten the "
+        "time, raise the tolerance, or leave the order and the splitting to the planner"
+    )
 
 
 def least_steps(
@@ -29,7 +40,7 @@ def least_steps(
     The search starts at the steps of `start`. It gives None past the step limit or the ceiling.
     """
     first, second = start.with_steps(1).cost, start.with_steps(2).cost
-    limit = min(step_limit(start), 1 + (cost_ceiling - first) / max(second - first, 1e-9))
+    limit = min(_step_limit(start), 1 + (cost_ceiling - first) / max(second - first, 1e-9))
     failed, steps = start.steps - 1, start.steps
     for rise in range(_MAX_RISES):
         if steps > limit:

@@ -39,7 +39,7 @@ class Term(ABC):
 
     @abstractmethod
     def evolve(self, states: Array, angles: Array) -> Array:
-        """Return exp(−i·angles[k]·G) applied to each vector states[k, j]; `states` may be reused."""
+        """Return exp(−i·angles[k]·G) times the matrix states[k]; `states` may be reused."""
 
     @abstractmethod
     def matrix(self) -> sparse.csr_array:
@@ -63,8 +63,8 @@ class FirstBlockTerm(Term):
         return list(controlled(self._term.ops, self._flags, on=0))
 
     def evolve(self, states: Array, angles: Array) -> Array:
-        size = states.shape[-1] >> len(self._flags)
-        states[..., :size] = self._term.evolve(states[..., :size].copy(), angles)
+        size = states.shape[1] >> len(self._flags)
+        states[:, :size] = self._term.evolve(states[:, :size].copy(), angles)
         return states
 
     def matrix(self) -> sparse.csr_array:

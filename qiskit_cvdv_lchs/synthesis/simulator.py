@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.circuit.library import DiagonalGate, UnitaryGate
+from scipy.linalg import block_diag
 
 from qiskit_cvdv_lchs.kernels.fock import position_basis
 from qiskit_cvdv_lchs.planning.ops import Op
@@ -26,6 +26,7 @@ from qiskit_cvdv_lchs.synthesis.oscillator_matrices import (
     MODE_NAMES,
     oscillator_matrix,
     pulse_matrix,
+    require_matrices,
 )
 
 WITHOUT_A_CIRCUIT = 'use backend="branches", which needs no state vector of the whole circuit'
@@ -108,8 +109,11 @@ def evolution_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
     written: list[Op] = []
     for kept, group in groupby(ops, key=lambda op: op.name in ("couple", "basis")):
         written += group if kept else elementary(group)
-    circuit.global_phase = total_phase([op.params[0] for op in written if op.name == "phase"])
+    # Aer drops a global phase inside control flow and after set_statevector, so it is a gate here.
+    if phase := total_phase([op.params[0] for op in written if op.name == "phase"]):
+        circuit.append(ExactInstruction(np.full(2, np.exp(1j * phase))), wires[:1])
     if num_couplings:
+        require_matrices(2**layout.kernel)
         nodes, vectors = position_basis(2**layout.kernel)
         circuit.append(ExactInstruction(vectors.T), mode)
     cache: dict[tuple[Op, ...], CircuitInstruction] = {}
@@ -125,27 +129,25 @@ def evolution_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
 
 
 def preparation_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
-    """Return gates on the qumode and its ancilla as one matrix, under the layout's controls."""
+    """Return the gates of a preparation, each run of pulses as one matrix, under any controls."""
     cutoff = 2**layout.kernel
-    with_ancilla = any(op.qubits for op in ops)
-    limits.require_memory("the kernel state's matrix", 320 * cutoff**2, WITHOUT_A_CIRCUIT)
-    matrix: Any = np.eye(cutoff << with_ancilla, dtype=complex)
+    require_matrices(cutoff)
+    limits.require_memory("the kernel state's matrix", 256 * cutoff**2, WITHOUT_A_CIRCUIT)
+    circuit = QuantumCircuit(layout.num_qubits)
+
+    def append(matrix: Array, qubits: Sequence[int]) -> None:
+        if layout.controls:
+            matrix = block_diag(np.eye(len(matrix) * (2**layout.controls - 1)), matrix)
+        wires = [layout.wires[qubit] for qubit in (*qubits, *layout.control_qubits)]
+        circuit.append(ExactInstruction(matrix), wires)
+
     for on_ancilla, group in groupby(ops, key=lambda op: bool(op.qubits)):
         if on_ancilla:
-            matrix = pulse_matrix(group, cutoff) @ matrix
+            append(pulse_matrix(group, cutoff), [*layout.kernel_qubits, layout.ancilla])
             continue
         for op in group:
             if op.name in MODE_NAMES:
-                blocks = matrix.reshape(-1, cutoff, len(matrix))
-                matrix = (oscillator_matrix(op.name, op.params, cutoff) @ blocks).reshape(
-                    matrix.shape
-                )
+                append(oscillator_matrix(op.name, op.params, cutoff), layout.kernel_qubits)
             else:
-                matrix *= np.exp(-1j * op.params[0])
-    whole = np.eye(len(matrix) << layout.controls, dtype=complex)
-    whole[-len(matrix) :, -len(matrix) :] = matrix
-    qubits = [*layout.kernel_qubits, *[layout.ancilla] * with_ancilla, *layout.control_qubits]
-    circuit = QuantumCircuit(layout.num_qubits)
-    if ops:
-        circuit.append(ExactInstruction(whole), [layout.wires[qubit] for qubit in qubits])
+                append(np.exp(-1j * op.params[0]) * np.eye(2), [layout.ancilla])
     return circuit

@@ -21,6 +21,7 @@ from qiskit_cvdv_lchs.transpiler.merge_passes import (
     MergeSqueezes,
 )
 from qiskit_cvdv_lchs.transpiler.nesting import UnwrapGates
+from qiskit_cvdv_lchs.transpiler.qubit_pairs import SettleQubitPairs
 
 
 def _lowering_passes(
@@ -56,6 +57,8 @@ def init_stage(config: PassManagerConfig, optimization_level: int | None) -> Pas
     stage.append(_lowering_passes(**options, qubits_initially_zero=config.qubits_initially_zero))
     if optimization_level != 0:
         stage.append([MergeDisplacements(), MergeConditionalDisplacements(), MergeSqueezes()])
+    if optimization_level in (2, 3) and not (config.target and config.target.operation_names):
+        stage.append(SettleQubitPairs())
     if config.coupling_map or config.initial_layout:
         # Layout and routing take gates on two qubits at most.
         stage += common.generate_unroll_3q(
