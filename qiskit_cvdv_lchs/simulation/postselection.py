@@ -11,6 +11,7 @@ import numpy as np
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate
+from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 
@@ -55,11 +56,13 @@ class PostselectedCounts:
 
 
 def _sorted_bits(
-    gate: LCHSGate, name: str, places: Sequence[int] | None, width: int
+    gate: LCHSGate | SourceIntegralGate, name: str, places: Sequence[int] | None, width: int
 ) -> tuple[list[int], list[int]]:
     """Return the bits that are kept, the system's first, and those that must be 0."""
-    if not isinstance(gate, LCHSGate):
-        raise InputTypeError(f"gate must be an LCHSGate, but is a {type(gate).__name__}")
+    if not isinstance(gate, LCHSGate | SourceIntegralGate):
+        raise InputTypeError(
+            f"gate must be an LCHSGate or a SourceIntegralGate, but is a {type(gate).__name__}"
+        )
     given = range(gate.num_qubits) if places is None else places
     own = [checks.whole_number(name, place, at_least=0) for place in given]
     if len(set(own)) != len(own) or len(own) != gate.num_qubits or max(own) >= width:
@@ -72,13 +75,13 @@ def _sorted_bits(
 
 
 def postselect_state(
-    state: Any, gate: LCHSGate, *, qubits: Sequence[int] | None = None
+    state: Any, gate: LCHSGate | SourceIntegralGate, *, qubits: Sequence[int] | None = None
 ) -> PostselectedState:
     """Read exp(−At)u from the final state vector of a circuit that holds `gate`.
 
     Args:
         state: The state vector.
-        gate: The gate.
+        gate: The gate. For a `SourceIntegralGate`, the integral takes the place of exp(−At).
         qubits: The indices of the gate's qubits in the state, by default the first. If the
             transpiled circuit has a layout, take them from `layout.final_index_layout()`.
     """
@@ -95,7 +98,10 @@ def postselect_state(
 
 
 def postselect_counts(
-    counts: Mapping[str, int], gate: LCHSGate, *, clbits: Sequence[int] | None = None
+    counts: Mapping[str, int],
+    gate: LCHSGate | SourceIntegralGate,
+    *,
+    clbits: Sequence[int] | None = None,
 ) -> PostselectedCounts:
     """Keep the accepted shots of a circuit that holds `gate` and measures all its qubits.
 

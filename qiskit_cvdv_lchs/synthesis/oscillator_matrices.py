@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from qiskit_cvdv_lchs.kernels.fock import displacement_matrix, squeeze_matrix
 from qiskit_cvdv_lchs.planning.ops import Op
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
 MODE_NAMES = ("D", "S", "SNAP")
@@ -19,17 +20,36 @@ HYBRID_NAMES = ("cD", "cS", "cSNAP", "jc")
 """Gates on the qumode and one qubit."""
 
 OSCILLATOR_NAMES = MODE_NAMES + HYBRID_NAMES
+"""The gates of a circuit with one qumode."""
+
+TWO_MODE_NAMES = ("sum", "cSum")
+"""Gates on two qumodes, without and with a qubit."""
+
+ALL_OSCILLATOR_NAMES = (*OSCILLATOR_NAMES, "R", *TWO_MODE_NAMES)
 
 # Columns are worked through in pieces that stay in the processor's cache.
 _ENTRIES_AT_ONCE = 2**14
 
 
+def require_matrices(cutoff: int) -> None:
+    """Refuse a Fock cutoff at which the gates' matrices are too large to simulate."""
+    limits.require_at_most(
+        "the number of Fock levels to simulate",
+        cutoff,
+        limits.MAX_FOCK_CUTOFF,
+        'shorten the time, or use backend="branches" or method="dv"',
+    )
+
+
 def oscillator_matrix(name: str, params: tuple[float, ...], cutoff: int) -> Array:
     """Return a native gate's matrix; the qubit is the most significant index."""
+    require_matrices(cutoff)
     if name == "D":
         return displacement_matrix(complex(*params), cutoff)
     if name == "S":
         return squeeze_matrix(params[0], cutoff)
+    if name == "R":
+        return np.diag(np.exp(1j * params[0] * np.arange(cutoff)))
     if name == "SNAP":
         return np.diag(np.exp(1j * np.pad(params, (0, cutoff - len(params)))))
     if name == "jc":

@@ -1,4 +1,4 @@
-"""Passes that say what each `LCHSGate` of a circuit costs, and how wrong it is."""
+"""Passes that say what each block encoding of a circuit costs, and how wrong it is."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.analysis.report import assemble, describe, error_section
 from qiskit_cvdv_lchs.analysis.resources import count_resources
+from qiskit_cvdv_lchs.analysis.source_report import describe_source, source_errors, source_resources
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.gates.lchs import METHODS, LCHSGate
+from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate, two_mode_lowering
 from qiskit_cvdv_lchs.synthesis.lowering import Lowering
-from qiskit_cvdv_lchs.synthesis.states import PREPARATIONS
+from qiskit_cvdv_lchs.synthesis.states import PREPARATIONS, Preparation
+from qiskit_cvdv_lchs.synthesis.two_modes import TwoModeLowering
 from qiskit_cvdv_lchs.transpiler.nesting import our_gates
 from qiskit_cvdv_lchs.transpiler.synthesize import chosen_lowering, chosen_preparation
 
@@ -28,7 +31,7 @@ _SECTIONS = "lchs_sections"
 def _configured(
     config: HLSConfig | None, gate_name: str, ours: tuple[str, ...]
 ) -> tuple[str, Mapping[str, Any]]:
-    """Return the method and the options that a configuration picks; the first of ours is default."""
+    """Return the method and options that a configuration picks; the first of ours is default."""
     methods = (config.methods.get(gate_name) if config else None) or ["default"]
     plugin, options = methods[0] if isinstance(methods[0], tuple) else (methods[0], {})
     name = getattr(plugin, "method", plugin)
@@ -51,22 +54,29 @@ class _ReportingPass(AnalysisPass):
         super().__init__()
         self._hls_config, self._target = hls_config, target
 
-    def _analyse(self, lowering: Lowering) -> dict[str, Any]:
+    def _analyse(self, lowering: Lowering | TwoModeLowering) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _lowering(self, gate: LCHSGate) -> Lowering:
+    def _preparation(self) -> Preparation:
+        return chosen_preparation(*_configured(self._hls_config, "kernel_state", PREPARATIONS))
+
+    def _lowering(self, gate: LCHSGate | SourceIntegralGate) -> Lowering | TwoModeLowering:
+        if isinstance(gate, SourceIntegralGate):
+            _configured(self._hls_config, "source_integral", ("default", "two_modes"))
+            return two_mode_lowering(gate, self._preparation())
         method, options = _configured(self._hls_config, "lchs", ("default", *METHODS))
         lowering = chosen_lowering(gate, method, self._target, options)
         if lowering.method == "dv":
             return lowering
-        preparation = chosen_preparation(
-            *_configured(self._hls_config, "kernel_state", PREPARATIONS)
-        )
-        return replace(lowering, preparation=preparation)
+        return replace(lowering, preparation=self._preparation())
 
     def run(self, dag: DAGCircuit) -> None:
         operations = (node.op for node in dag.op_nodes() if not node.is_standard_gate())
-        gates = [gate for gate in our_gates(operations) if isinstance(gate, LCHSGate)]
+        gates = [
+            gate
+            for gate in our_gates(operations)
+            if isinstance(gate, LCHSGate | SourceIntegralGate)
+        ]
         if not gates:
             # The gates may be lowered already, and their reports with the circuit.
             self.property_set[KEY] = self.property_set[KEY] or (dag.metadata or {}).get(KEY, [])
@@ -78,9 +88,10 @@ class _ReportingPass(AnalysisPass):
         for gate, known in zip(gates, sections, strict=True):
             lowering = self._lowering(gate)
             known[self.section] = self._analyse(lowering)
-            reports.append(
-                dict(assemble(describe(lowering), known.get("resources"), known.get("errors")))
+            about = (
+                describe(lowering) if isinstance(lowering, Lowering) else describe_source(lowering)
             )
+            reports.append(dict(assemble(about, known.get("resources"), known.get("errors"))))
         self.property_set[KEY] = reports
         _attach(dag, reports)
 
@@ -98,7 +109,9 @@ class ResourceAnalysis(_ReportingPass):
 
     section = "resources"
 
-    def _analyse(self, lowering: Lowering) -> dict[str, Any]:
+    def _analyse(self, lowering: Lowering | TwoModeLowering) -> dict[str, Any]:
+        if isinstance(lowering, TwoModeLowering):
+            return source_resources(lowering)
         return count_resources(lowering)
 
 
@@ -110,7 +123,9 @@ class ErrorAnalysis(_ReportingPass):
 
     section = "errors"
 
-    def _analyse(self, lowering: Lowering) -> dict[str, Any]:
+    def _analyse(self, lowering: Lowering | TwoModeLowering) -> dict[str, Any]:
+        if isinstance(lowering, TwoModeLowering):
+            return source_errors(lowering)
         return error_section(lowering)
 
 

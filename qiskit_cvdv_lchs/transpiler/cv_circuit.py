@@ -9,6 +9,7 @@ from qiskit.circuit import Qubit
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.synthesis.oscillator_matrices import TWO_MODE_NAMES
 from qiskit_cvdv_lchs.transpiler.recognition import is_oscillator_gate, native_form
 from qiskit_cvdv_lchs.transpiler.stage import lowered
 
@@ -29,6 +30,11 @@ def qumodes_of(circuit: QuantumCircuit) -> list[tuple[Qubit, ...]]:
     if len({qubit for mode in modes for qubit in mode}) < sum(map(len, modes)):
         raise InputError("two qumodes of this circuit share some qubits; give each its own")
     return list(modes)
+
+
+def _stock_can(cutoffs: list[int]) -> bool:
+    """The stock SUM gates are wrong for unequal cutoffs, and exponentiate a two-mode matrix."""
+    return cutoffs[0] == cutoffs[1] <= 16
 
 
 def to_cv_circuit(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = None) -> Any:
@@ -72,6 +78,12 @@ def to_cv_circuit(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = Non
             result.cv_c_d(complex(*form.params), qubits[:-1], qubits[-1])
         elif form and form.name == "jc":
             result.cv_jc(*form.params, qubits[:-1], qubits[-1])
+        elif form and form.name == "R":
+            result.cv_r(*form.params, qubits)
+        elif form and form.name in TWO_MODE_NAMES and _stock_can(item.operation.cutoffs):
+            width = len(qubits) // 2
+            operands = qubits[:width], qubits[width : 2 * width], *qubits[2 * width :]
+            (result.cv_sum if form.name == "sum" else result.cv_c_sum)(*form.params, *operands)
         else:
             result.append(item.operation, qubits, item.clbits)
     return result

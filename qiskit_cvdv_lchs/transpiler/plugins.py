@@ -56,9 +56,15 @@ class LawEberlyPlugin(_Plugin):
 
 
 class SnapPlugin(_Plugin):
-    """`kernel_state.snap`: SNAP and displacement, with the options `layers`, `seed`, `infidelity`."""
+    """`kernel_state.snap`: SNAP and displacement, with options `layers`, `seed`, `infidelity`."""
 
     method = "snap"
+
+
+class SourceIntegralPlugin(_Plugin):
+    """`source_integral.default`: two oscillators and qubits."""
+
+    method = "two_modes"
 
 
 class InitStagePlugin(PassManagerStagePlugin):

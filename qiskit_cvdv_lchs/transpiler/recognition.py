@@ -10,7 +10,16 @@ from typing import Any
 
 from qiskit_cvdv_lchs.planning.ops import Op
 
-_STOCK_FUNCTIONS = {"d": "D", "cd": "cD", "ecd": "cD", "s": "S", "jc": "jc"}
+_WITH_REAL_PARAMETERS = {
+    "jc": "jc",
+    "r": "R",
+    "cr": "cR",
+    "csq": "cS",
+    "sum": "sum",
+    "csum": "cSum",
+}
+_SNAPS = {"snap": "SNAP", "multisnap": "SNAP", "csnap": "cSNAP", "multicsnap": "cSNAP"}
+_STOCK_FUNCTIONS = {"d": "D", "cd": "cD", "ecd": "cD", "s": "S"} | _WITH_REAL_PARAMETERS | _SNAPS
 
 
 def _is_instance(operation: Any, module: str, class_name: str) -> bool:
@@ -41,7 +50,11 @@ def native_form(operation: Any) -> Op | None:
     if owner != "CVOperators" or function not in _STOCK_FUNCTIONS:
         return None
     name, values = _STOCK_FUNCTIONS[function], [complex(value) for value in operation.params]
-    if name == "jc":
+    if function in _SNAPS:
+        count = len(values) // 2
+        phases = {int(n.real): phase.real for phase, n in zip(values, values[count:], strict=False)}
+        return Op(name, (), tuple(phases.get(n, 0.0) for n in range(max(phases, default=-1) + 1)))
+    if function in _WITH_REAL_PARAMETERS:
         real = not any(value.imag for value in values)
         return Op(name, (), tuple(value.real for value in values)) if real else None
     if function == "cd" and values[1] not in (0, -values[0]):

@@ -12,6 +12,7 @@ from qiskit.transpiler import Target
 
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate, state_circuit
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lchs_circuit, lowering_of
+from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate, source_circuit
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.synthesis.lowering import Lowering
 from qiskit_cvdv_lchs.synthesis.states import PREPARATIONS, Preparation
@@ -43,6 +44,14 @@ def chosen_preparation(method: str, options: Mapping[str, Any]) -> Preparation:
     return Preparation(method, _layers(options), seed, infidelity)
 
 
+def _warn_of_no_oscillator(remedy: str) -> None:
+    warnings.warn(
+        "this target has no oscillator, so each oscillator gate becomes thousands of CX; "
+        f"use {remedy}, or hybrid_target()",
+        stacklevel=3,
+    )
+
+
 def synthesize(
     gate: Any, method: str, target: Target | None, options: Mapping[str, Any]
 ) -> QuantumCircuit | None:
@@ -51,13 +60,13 @@ def synthesize(
     if isinstance(gate, KernelStateGate) and method in PREPARATIONS:
         preparation = chosen_preparation(method, options)
         return state_circuit(gate, preparation, simulator=machine == "simulator")
-    if not isinstance(gate, LCHSGate) or method in PREPARATIONS:
+    if isinstance(gate, SourceIntegralGate) and method == "two_modes":
+        if machine == "qubits":
+            _warn_of_no_oscillator('solve(source=..., method="dv")')
+        return source_circuit(gate, simulator=machine == "simulator")
+    if not isinstance(gate, LCHSGate) or method in (*PREPARATIONS, "two_modes"):
         return None
     lowering = chosen_lowering(gate, method, target, options)
     if lowering.method == "cvdv" and machine == "qubits":
-        warnings.warn(
-            "this target has no oscillator, so each oscillator gate becomes thousands of CX; "
-            'use lchs=["dv"], or hybrid_target()',
-            stacklevel=2,
-        )
+        _warn_of_no_oscillator('lchs=["dv"]')
     return lchs_circuit(lowering, simulator=machine == "simulator")

@@ -8,7 +8,7 @@ from qiskit.circuit import ForLoopOp, IfElseOp, SwitchCaseOp, WhileLoopOp
 from qiskit.circuit.library import DiagonalGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
-from qiskit_cvdv_lchs.synthesis.oscillator_matrices import OSCILLATOR_NAMES
+from qiskit_cvdv_lchs.synthesis.oscillator_matrices import ALL_OSCILLATOR_NAMES
 
 _ON_QUBITS = ("cx", "h", "x", "s", "sdg", "p", "r", "ry", "rz", "u", "measure", "reset")
 _CONTROL_FLOW = {
@@ -37,7 +37,7 @@ def hybrid_target() -> Target:
     from qiskit_cvdv_lchs.synthesis.native_gates import ParameterizedUnitaryGate
 
     return _target(
-        "oscillators and qubits", dict.fromkeys(OSCILLATOR_NAMES, ParameterizedUnitaryGate)
+        "oscillators and qubits", dict.fromkeys(ALL_OSCILLATOR_NAMES, ParameterizedUnitaryGate)
     )
 
 

@@ -1,0 +1,213 @@
+"""The report of a two-oscillator source integral."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_cvdv_lchs.analysis.error_figures import Figure, conditional_infidelities
+from qiskit_cvdv_lchs.analysis.report import Report, assemble, describe
+from qiskit_cvdv_lchs.analysis.report_text import kernel_text, route_text
+from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS, decibels, tally
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.planning import accuracy
+from qiskit_cvdv_lchs.planning.ops import Op
+from qiskit_cvdv_lchs.planning.source_accuracy import Combination, MeanProblem
+from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
+from qiskit_cvdv_lchs.synthesis.lowering import BLOCKS
+from qiskit_cvdv_lchs.synthesis.oscillator_matrices import ALL_OSCILLATOR_NAMES, TWO_MODE_NAMES
+from qiskit_cvdv_lchs.synthesis.two_modes import TwoModeLowering
+
+_OWN_KINDS = ("R", *TWO_MODE_NAMES)
+_ERROR_TITLES = {
+    "relative": "total, relative",
+    "total": "total",
+    "model": "  model",
+    "window": "    window",
+    "fock_cutoff": "    Fock cutoffs",
+    "synthesis": "  synthesis / scale",
+    "trotter": "  Trotter / scale",
+}
+
+
+class SourceReport(Report):
+    """A report that also prints the second oscillator and the gates on both."""
+
+    def _tables(self) -> list[Rows]:
+        window, resources, chance = self["window"], self["resources"], self["success_probability"]
+        asked = f"size {self['size']:,}, time {cell(self['time'])}"
+        summary = [
+            ("problem", f"source integral, {asked}, tolerance {cell(self['tolerance'])}"),
+            ("route", route_text(self)),
+            ("kernel", kernel_text(self)),
+            (
+                "window",
+                f"{window['num_coefficients']} coefficients, edges of width "
+                f"{cell(window['edge_width'])}, {window['fock_cutoff']} Fock levels",
+            ),
+            ("scale", cell(self["scale"])),
+            ("success", f"{cell(chance['min'])} to {cell(chance['max'])} ({chance['kind']})"),
+            ("hardware", f"{resources['qubits']} qubits, {resources['qumodes']} qumodes"),
+        ]
+        kinds = [kind for kind in (*GATE_KINDS, *_OWN_KINDS, "depth") if resources[kind]]
+        blocks = (*resources["blocks"].items(), ("all", resources))
+        gates = [(name, *(row[kind] for kind in kinds)) for name, row in blocks]
+        errors = [
+            (title, self["errors"][name], self["error_kinds"][name])
+            for name, title in _ERROR_TITLES.items()
+        ]
+        return [summary, [("gates", *kinds), *gates], [("error", "value", "kind"), *errors]]
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(text_table, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(html_table(rows, header=i > 0) for i, rows in enumerate(self._tables()))
+
+
+def describe_source(lowering: TwoModeLowering) -> dict[str, Any]:
+    """Return the part of the report that says what was asked for and what was chosen."""
+    source, window = lowering.source, lowering.source.window
+    time = source.plan.problem.time
+    return describe(lowering.first) | {
+        "gate": "source_integral",
+        "scale": source.scale,
+        "window": {
+            "num_coefficients": len(window.coefficients),
+            "fock_cutoff": window.fock_cutoff,
+            "edge_width": window.edge * time,
+            "displacement": window.displacement,
+            "photon_number": _photons(lowering.made_window.state),
+        },
+    }
+
+
+def _photons(state: Array) -> float:
+    return float(np.arange(len(state)) @ np.abs(state) ** 2)
+
+
+def _tally(ops: list[Op]) -> dict[str, int]:
+    names = Counter(op.name for op in ops)
+    # These gates list their qumodes' qubits, so for the depth they are like any other.
+    plain = (op._replace(name="u") if op.name in ALL_OSCILLATOR_NAMES else op for op in ops)
+    return (
+        tally(op for op in ops if op.name not in _OWN_KINDS)
+        | {name: names[name] for name in _OWN_KINDS}
+        | {"depth": tally(plain)["depth"]}
+    )
+
+
+def source_resources(lowering: TwoModeLowering) -> dict[str, Any]:
+    """Return the gates by block and in all, the qubits, and the kernel's energy."""
+    kernel, layout = lowering.first.made_kernel, lowering.layout
+    assert isinstance(kernel, OscillatorKernel)
+    opening, closing = lowering.state_blocks()
+    sequence = (opening, lowering.evolution(), closing)
+    ops = dict(zip(lowering.first.block_order, sequence, strict=True))
+    squeezings = dict(zip(BLOCKS, map(decibels, (kernel.r_prime, 0.0, kernel.r)), strict=True))
+    return _tally([op for block in sequence for op in block]) | {
+        "squeezing_db": max(squeezings.values()),
+        "qubits": layout.num_qubits - layout.kernel,
+        "qumodes": 2,
+        "simulated_qubits": layout.num_qubits,
+        "photon_number": _photons(kernel.prepared_state()),
+        "extrapolated": False,
+        "blocks": {name: _tally(ops[name]) | {"squeezing_db": squeezings[name]} for name in BLOCKS},
+    }
+
+
+def _apart(first: Array | None, second: Array | None, bound: float) -> Figure:
+    if first is None or second is None:
+        return Figure(float(bound), "bound")
+    return Figure(spectral_norm(first - second), "measured")
+
+
+def _model_error(combination: Combination, exact: Array) -> Figure:
+    return _apart(combination.exact_block, exact, combination.model_bound)
+
+
+def _preparation_bound(target: Combination, made: Combination) -> float:
+    """Bound what inexact states change in the scaled block, by the change in the weights."""
+    kernel, made_kernel = target.kernel.branches()[1], made.kernel.branches()[1]
+    window = np.abs(target.window.branches()[1] - made.window.branches()[1]).sum()
+    return float(target.kernel.scale * (np.abs(kernel - made_kernel).sum() + window))
+
+
+def source_errors(lowering: TwoModeLowering) -> dict[str, Any]:
+    """Return the errors and the success probability."""
+    plan, window = lowering.source.plan, lowering.source.window
+    problem, kernel, formula = plan.problem, plan.kernel, plan.formula
+    assert isinstance(problem, MeanProblem)
+    assert isinstance(kernel, OscillatorKernel)
+    exact = accuracy.on_register(problem, problem.propagator)
+    made = target = Combination(problem, kernel, window, formula)
+    synthesis = trotter = Figure(0.0, "measured")
+    if lowering.preparation.method == "snap":
+        made = replace(target, kernel=lowering.first.made_kernel, window=lowering.made_window)
+        synthesis = _apart(made.exact_block, target.exact_block, _preparation_bound(target, made))
+    bound = target.bound + _preparation_bound(target, made) if made.block is None else np.inf
+    total, model = _apart(made.block, exact, bound), _model_error(target, exact)
+    if not formula.splitting.exact:
+        trotter = _apart(made.block, made.exact_block, total.value + model.value + synthesis.value)
+    doubled = replace(
+        target, kernel=kernel.with_cutoff(2 * kernel.fock_cutoff), window=window.doubled()
+    )
+    converged = _model_error(doubled, exact)
+    # Each figure in units of t, and what brings it to the report's units.
+    figures = {
+        "model": (model, problem.time),
+        "synthesis": (synthesis, 1 / kernel.scale),
+        "trotter": (trotter, 1 / kernel.scale),
+        "total": (total, problem.time),
+        "relative": (total, 1 / problem.norm),
+        "window": (Figure(target.window_bound, "bound"), problem.time),
+        "kernel": (converged, problem.time),
+        "fock_cutoff": (
+            _apart(target.exact_block, doubled.exact_block, model.value + converged.value),
+            problem.time,
+        ),
+        "certificate": (Figure(target.model_bound, "bound"), problem.time),
+    }
+    by_input, probability = _by_input(made, exact, total)
+    figures |= {name: (figure, 1.0) for name, figure in by_input.items()}
+    return {
+        "errors": {name: float(figure.value * unit) for name, (figure, unit) in figures.items()},
+        "error_kinds": {name: figure.kind for name, (figure, _) in figures.items()},
+        "success_probability": probability,
+    }
+
+
+def _by_input(
+    made: Combination, exact: Array, total: Figure
+) -> tuple[dict[str, Figure], dict[str, Any]]:
+    """Return the errors and the range of the success probability over the basis inputs."""
+    scale, error = made.kernel.scale, total.value
+    gains = np.linalg.norm(exact if made.block is None else made.block, axis=0)
+    if made.block is None:
+        frobenius = error * np.sqrt(len(gains))
+        infidelity = (error / max(gains.min(), error)) ** 2
+        ends = max(gains.min() - error, 0.0), min(gains.max() + error, scale)
+    else:
+        frobenius = np.linalg.norm(made.block - exact)
+        infidelity = conditional_infidelities(made.block, exact).max()
+        ends = gains.min(), gains.max()
+    figures = {
+        "fixed_scale": total._replace(value=float(frobenius / np.linalg.norm(exact))),
+        "worst_infidelity": total._replace(value=float(infidelity)),
+    }
+    return figures, {
+        "min": float(ends[0] / scale) ** 2,
+        "max": float(ends[1] / scale) ** 2,
+        "kind": total.kind,
+        "perturbation_bound": min(1.0, (2 * made.problem.norm + error) * error / scale**2),
+    }
+
+
+def make_source_report(lowering: TwoModeLowering) -> SourceReport:
+    """Return the whole report of a lowering."""
+    sections = describe_source(lowering), source_resources(lowering), source_errors(lowering)
+    return SourceReport(assemble(*sections))
