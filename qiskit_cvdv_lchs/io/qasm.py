@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -55,11 +56,12 @@ def _phase_lines(circuit: QuantumCircuit) -> list[str]:
 
 
 def _plain_program(circuit: QuantumCircuit) -> str:
-    # Qiskit's exporter makes safe identifiers of register names, but leaves the phase out.
+    # Qiskit's exporter makes safe identifiers of register names. It leaves the phase out, and
+    # with constants it rounds angles to multiples of π.
     phase = _phase_lines(circuit)
     circuit.global_phase = 0
     try:
-        return "\n".join([qasm3.dumps(circuit).rstrip(), *phase, ""])
+        return "\n".join([qasm3.dumps(circuit, disable_constants=True).rstrip(), *phase, ""])
     except qasm3.QASM3ExporterError as error:
         raise InputError(f"circuit cannot be written as OpenQASM 3: {error}") from error
 
@@ -83,7 +85,7 @@ class _HybridProgram:
         self._readout: list[str] = []
         self._measured: set[str] = set()
         self._flipped: set[str] = set()
-        self._begun: dict[str, tuple[str, dict[Qubit, list[int]]]] = {}
+        self._begun: dict[Qubit, list[Any]] = defaultdict(list)
         self._num_counts = 0
         self._uses_bits = False
 
@@ -91,7 +93,7 @@ class _HybridProgram:
         """Return the program."""
         for item in self._circuit.data:
             self._translate(item)
-        self._require_whole_modes(list(self._begun))
+        self._require_whole_modes(list(self._modes))
         self._set_flipped(sorted(self._flipped), False)
         resets = ["reset q;"] * bool(self._qubits) + ["reset m;"]
         body = resets + _phase_lines(self._circuit) + self._preparation
@@ -141,7 +143,9 @@ class _HybridProgram:
             self._oscillator_gate(item.operation, qubits, modes)
         elif modes and item.name in ("measure", "reset"):
             self._part_of_mode(item, modes[0])
-        elif modes or not (item.is_standard_gate() or item.name in ("measure", "reset")):
+        elif item.name in ("delay", "store"):
+            raise InputError(f"circuit has a {item.name}, which the hybrid dialect lacks; drop it")
+        elif modes:
             raise InputError(
                 f"circuit applies {item.name!r} to the qubits {self._indices(item.qubits)}, which "
                 "the hybrid dialect cannot say: a qumode takes oscillator gates, measurements and "
@@ -176,27 +180,26 @@ class _HybridProgram:
 
     def _part_of_mode(self, item: Any, wire: str) -> None:
         """Collect the measurements or resets of a qumode's qubits, and write them as one."""
-        name, seen = self._begun.setdefault(wire, (item.name, {}))
-        if name != item.name or item.qubits[0] in seen:
-            self._require_whole_modes([wire])
-        seen[item.qubits[0]] = self._indices(item.clbits)
-        if len(seen) < len(self._modes[wire]):
+        self._begun[item.qubits[0]].append(item)
+        queues = [self._begun[qubit] for qubit in self._modes[wire]]
+        if not all(queues):
             return
-        del self._begun[wire]
-        if name == "reset":
+        if any(queue[0].name != item.name for queue in queues):
+            self._require_whole_modes([wire])
+        digits = self._indices([clbit for queue in queues for clbit in queue.pop(0).clbits])
+        if item.name == "reset":
             self._write([call("reset", (), wire)], [wire])
             return
         self._num_counts += 1
         self._measured.add(wire)
         count = f"c{self._num_counts}"
-        digits = [index for qubit in self._modes[wire] for index in seen[qubit]]
         comment = _comment(f"{count} stands for the circuit's clbits, lowest digit first", digits)
         self._write([comment, f"uint {count} = measure_n {wire};"], [wire])
 
     def _require_whole_modes(self, wires: Sequence[str]) -> None:
         for wire in wires:
-            if wire in self._begun:
+            if begun := [item for qubit in self._modes[wire] for item in self._begun[qubit]]:
                 raise InputError(
-                    f"circuit applies {self._begun[wire][0]!r} to only some of the qubits "
+                    f"circuit applies {begun[0].name!r} to only some of the qubits "
                     f"{self._indices(self._modes[wire])}, which hold one qumode; apply it to all"
                 )

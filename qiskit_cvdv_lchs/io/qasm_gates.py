@@ -39,7 +39,7 @@ def call(name: str, params: Iterable[Any], *wires: str) -> str:
     return f"{name}{arguments} {', '.join(wires)};"
 
 
-def _finite(name: str, values: Sequence[Any]) -> Sequence[Any]:
+def _finite(name: str, values: list[Any]) -> list[Any]:
     if not all(math.isfinite(value) for value in values if isinstance(value, float)):
         raise InputError(f"circuit has a gate {name!r} with NaN or infinity; give finite numbers")
     return values
@@ -90,7 +90,9 @@ def flattened(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _rotations(name: str, params: Sequence[Any]) -> tuple[list[Any], Any]:
-    """Return an r, p or u gate as rotations about the axes, and a phase."""
+    """Return an r, p, sx or u gate as rotations about the axes, and a phase."""
+    if name == "sx":
+        return [(RXGate, math.pi / 2)], math.pi / 4
     if name == "r":
         return [(RZGate, -params[1]), (RXGate, params[0]), (RZGate, params[1])], 0.0
     theta, phi, lam = params if name == "u" else (0.0, 0.0, params[0])
@@ -115,7 +117,9 @@ def _unroll(
             if item.name in _QUBIT_GATES:
                 flat._append(item)
                 continue
-            if item.name in ("r", "p", "u"):
+            if item.name == "id":
+                continue
+            if item.name in ("r", "p", "sx", "u"):
                 rotations, phase = _rotations(item.name, item.params)
                 phases.append(phase)
                 for gate, angle in rotations:
