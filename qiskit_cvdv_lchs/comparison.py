@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qiskit_cvdv_lchs.analysis.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
-from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
+from qiskit_cvdv_lchs.gates.lchs import LCHSGate, gate_from_plan, lowering_of
+from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.documents import as_document
@@ -38,7 +42,12 @@ class Comparison(dict[str, Any]):
     The entries "cvdv" and "dv" each hold `qubits`, `qumodes`, `one_qubit`, `cx`,
     `oscillator_gates`, `depth`, `success_probability`, `gates_per_sample`, `error`, `error_kind`
     ("measured" or "bound") and the gate's whole `report`.
+
+    Attributes:
+        gates: The two gates, under the same keys.
     """
+
+    gates: dict[str, LCHSGate]
 
     def __str__(self) -> str:
         return "\n\n".join(map(text_table, self._tables()))
@@ -80,16 +89,19 @@ def compare(
 ) -> Comparison:
     """Set the hybrid circuit for exp(−At) beside the qubit-only one. No circuit is run.
 
-    Each side is planned apart, with a kernel fitted for its own register, so neither pays for the
-    other's choices. The success probability is ‖exp(−At)‖₂² / scale², that of the input which
-    decays least; any other input lowers it by the same factor on both sides. Gates per accepted
-    sample are all gates, of whatever kind, over that probability.
+    Each side is planned apart, and shown with the fitted kernel that needs the fewest gates per
+    accepted sample: squeezed or shaped postselection for the oscillator, and the default register
+    or one a qubit narrower or wider for the qubits.
+
+    The success probability is ‖exp(−At)‖₂² / scale², that of the input which decays least; any
+    other input lowers it by the same factor on both sides. Gates per accepted sample are all
+    gates, of whatever kind, over that probability.
 
     Args:
         generator: A, in any form that `LCHSGate` takes.
         time: t.
         tolerance: The relative error that both sides must keep.
-        kernel: Options for the fit of the oscillator's kernel.
+        kernel: Options for the fit of the oscillator's kernel, in place of that choice.
         synthesis: A route for both sides. By default each takes its cheapest. A given step count
             may miss the tolerance; the row of errors then shows it.
         preparation: "law_eberly" or "snap", for the oscillator's states.
@@ -111,18 +123,47 @@ def compare(
         )
     if kernel is not None and kernel.register != "oscillator":
         raise InputError('kernel steers the hybrid side only; leave register="qubits" out')
-    body: dict[str, Any] = {"size": None, "time": time, "tolerance": tolerance}
-    for side, fit in {"cvdv": kernel, "dv": KernelFit(register="qubits")}.items():
+    plan = partial(LCHSGate, generator, time, tolerance=tolerance, synthesis=synthesis)
+    gates, figures = {}, {}
+    for side, candidates in {"cvdv": _hybrid_gates(plan, kernel), "dv": _qubit_gates(plan)}.items():
         try:
-            gate = LCHSGate(generator, time, tolerance=tolerance, kernel=fit, synthesis=synthesis)
+            rated = [(gate, _figures(gate, side, preparation)) for gate in candidates]
         except OutOfReachError as refusal:
             raise OutOfReachError(f"the {SIDE_TITLES[side]} side: {refusal}") from None
-        body["size"] = gate.generator.size
-        body[side] = _figures(gate, gate.report(method=side, preparation=preparation))
-    return Comparison(as_document(FORMAT, VERSION, body))
+        allowed = max(tolerance, rated[0][1]["error"])
+        gates[side], figures[side] = min(
+            (pair for pair in rated if pair[1]["error"] <= allowed),
+            key=lambda pair: pair[1]["gates_per_sample"],
+        )
+    asked = {"size": gates["dv"].generator.size, "time": time, "tolerance": tolerance}
+    comparison = Comparison(as_document(FORMAT, VERSION, asked | figures))
+    comparison.gates = gates
+    return comparison
 
 
-def _figures(gate: LCHSGate, report: Mapping[str, Any]) -> dict[str, Any]:
+def _hybrid_gates(plan: Callable[..., LCHSGate], options: KernelFit | None) -> Iterator[LCHSGate]:
+    """Yield the default gate, and one that spends pulses on a higher success probability."""
+    yield plan(kernel=options)
+    if options is None:
+        with suppress(OutOfReachError):
+            yield plan(kernel=KernelFit(postselection="shaped"))
+
+
+def _qubit_gates(plan: Callable[..., LCHSGate]) -> Iterator[LCHSGate]:
+    """Yield the default gate, and the same with a register one qubit narrower or wider."""
+    yield (gate := plan(kernel=KernelFit(register="qubits")))
+    kernel, chosen = gate.kernel, lowering_of(gate).plan
+    if kernel.interval and kernel.certified_error:
+        for width in {kernel.num_qubits - 1, kernel.num_qubits + 1} - {0}:
+            with suppress(OutOfReachError):
+                fit = QuadratureKernel.fit(
+                    kernel.interval, kernel.certified_error, num_qubits=width
+                )
+                yield gate_from_plan(replace(chosen, kernel=fit))
+
+
+def _figures(gate: LCHSGate, method: str, preparation: str) -> dict[str, Any]:
+    report = gate.report(method=method, preparation=preparation)
     resources = report["resources"]
     gates = sum(resources[kind] for kind in GATE_KINDS)
     probability = min(1.0, (lowering_of(gate).plan.problem.norm / gate.scale) ** 2)

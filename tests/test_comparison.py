@@ -13,6 +13,7 @@ from qiskit_cvdv_lchs import (
     OutOfReachError,
     QuadratureKernel,
     Trotter,
+    models,
 )
 from qiskit_cvdv_lchs.comparison import compare
 from qiskit_cvdv_lchs.transpiler.stage import lowered
@@ -26,10 +27,9 @@ def comparison():
     return compare(NON_NORMAL, 1.0, tolerance=1e-2)
 
 
-@pytest.mark.parametrize(("side", "register"), [("cvdv", "oscillator"), ("dv", "qubits")])
-def test_figures_are_those_of_the_circuit(comparison, side, register):
-    figures = comparison[side]
-    gate = LCHSGate(NON_NORMAL, 1.0, tolerance=1e-2, kernel=KernelFit(register=register))
+@pytest.mark.parametrize("side", ["cvdv", "dv"])
+def test_figures_are_those_of_the_circuit(comparison, side):
+    figures, gate = comparison[side], comparison.gates[side]
     circuit = lowered(holding(gate))
     counts = circuit.count_ops()
     assert figures["cx"] == counts.get("cx", 0)
@@ -46,6 +46,20 @@ def test_figures_are_those_of_the_circuit(comparison, side, register):
     best = np.linalg.norm(block / gate.scale, 2) ** 2
     assert figures["success_probability"] == pytest.approx(best, rel=2e-2)
     assert figures["gates_per_sample"] == pytest.approx(circuit.size() / best, rel=2e-2)
+
+
+def test_both_sides_buy_success_where_the_evolution_is_dear():
+    model = models.heat(4096)
+    result = compare(model, 1.0, tolerance=1e-2)
+    for side, register in {"cvdv": "oscillator", "dv": "qubits"}.items():
+        default = LCHSGate(model, 1.0, tolerance=1e-2, kernel=KernelFit(register=register))
+        costs = [
+            sum(gate.report()["resources"][kind] for kind in ("one_qubit", "cx", *OSCILLATOR_GATES))
+            * gate.scale**2
+            for gate in (result.gates[side], default)
+        ]
+        assert costs[0] < costs[1]
+        assert result[side]["error"] <= 1e-2
 
 
 def test_text_html_and_json_agree(comparison):

@@ -26,11 +26,12 @@ def gate_options(arguments: Arguments) -> dict[str, Any]:
     elif arguments.method == "dv":
         options["kernel"] = KernelFit(register="qubits")
     else:
-        options["kernel"] = KernelFit(**arguments.given(*FIT_FLAGS))
+        fit = arguments.given(*FIT_FLAGS)
+        options["kernel"] = KernelFit(**fit) if fit else None
     return options
 
 
-def lowering_options(arguments: Arguments, kernel: Kernel | KernelFit) -> dict[str, str]:
+def lowering_options(arguments: Arguments, kernel: Kernel | KernelFit | None) -> dict[str, str]:
     """Return `method` and `preparation`. A saved kernel of qubits sets the method."""
     suited = "dv" if isinstance(kernel, QuadratureKernel) else "cvdv"
     return {

@@ -30,6 +30,8 @@ _AS_FLAGS = {
     r"--header or labels\b": "--header or --labels",
     r'\b(backend|method|postselection)="(\w+)"': r"--\1 \2",
     r'\bTrotter\(splitting="(\w+)"\)': r"--splitting \1",
+    r"\bSpectral\(\)": "--synthesis spectral",
+    r"\bTrotter\(\)": "--synthesis trotter",
     r"\bamplify=True\b": "--amplify",
     r"\ban LCHSGate of this size still compiles\b": "a model of this size still compiles",
 }

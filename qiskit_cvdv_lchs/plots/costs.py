@@ -49,7 +49,7 @@ def error_budget(
     ax.set_xlim(min(seen, default=_ROUNDING) / 10, max(seen, default=_ROUNDING) * 5)
     bounds = [report["error_kinds"][name] == "bound" for name in _BUDGET_TITLES]
     labels = [
-        f"{label}\n{'≤ ' * is_bound}{value:.2g}"
+        f"{label}\n{'≤ ' * is_bound}{value:{'.1e' if value else 'g'}}"
         for label, value, is_bound in zip(_BUDGET_TITLES.values(), values, bounds, strict=True)
     ]
     hatches = ["//" * is_bound for is_bound in bounds]

@@ -36,12 +36,11 @@ def test_compile_writes_the_circuit_that_it_reports(command, method, gate):
 
 
 def test_compare_agrees_with_compile(command):
-    problem = "--matrix A.csv --time 1 --tolerance 1e-2 --json"
+    problem = "--matrix A.csv --time 1 --tolerance 1e-2 --num-coefficients 9 --json"
     comparison = json.loads(command(f"compare {problem} --output c.json").out)
     assert comparison == json.loads(Path("c.json").read_text())
-    for method in ("cvdv", "dv"):
-        report = json.loads(command(f"compile {problem} --method {method}").out)
-        assert comparison[method]["report"] == report
+    assert comparison["cvdv"]["report"] == json.loads(command(f"compile {problem}").out)
+    assert comparison["dv"]["qumodes"] == 0
 
 
 def test_reproduce_one_section(command):
