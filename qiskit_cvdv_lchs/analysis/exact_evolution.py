@@ -60,6 +60,11 @@ class ExactEvolution:
     def __init__(self, generator: Any, time: float) -> None:
         time = checks.real_number("time", time, at_least=0)
         self.generator = dense_generator(generator)
+        if getattr(self.generator, "source", None) is not None:
+            raise InputError(
+                "generator has boundary values, but this study is of exp(-At) alone; "
+                "make the model without them"
+            )
         with np.errstate(over="ignore", invalid="ignore"):
             self.propagator = self.generator.propagator(time)
         if not 1e-140 < np.abs(self.propagator).max() < 1e140:
@@ -74,7 +79,10 @@ class ExactEvolution:
         start = on_grid("initial", initial, self.generator)
         if not start.any():
             raise InputError("initial is zero, which no quantum state can hold; give another")
-        return start / vector_norm(start)
+        start = start / vector_norm(start)
+        if vector_norm(self.propagator @ start) < 1e-140:
+            raise OutOfReachError("the solution decays past the range of a float; shorten the time")
+        return start
 
     def blocks(self, nodes: Array, weights: Array, inputs: Array | None = None) -> Array:
         """Return Σ wⱼ exp(−it(xⱼL + H)) for each row of `weights`, times `inputs` if given."""

@@ -21,7 +21,8 @@ from qiskit_cvdv_lchs.support.arrays import Array
 
 # Each derivative costs two or three digits.
 _MAX_SMOOTHNESS = 4
-_WEIGHT_CORE = 32.0
+# No round number, so that a weight's jump cannot hide on the edge of a panel.
+_WEIGHT_CORE = 10 * math.pi
 
 
 def _wavefunction(seed: Array, r: float, x: Array) -> Array:

@@ -6,6 +6,7 @@ from collections import Counter
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.converters import circuit_to_dag
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.equations import models
@@ -44,6 +45,13 @@ def _counts(circuit: QuantumCircuit) -> Counter[str]:
         if name in standard and standard[name].num_qubits == 1
     )
     return counts
+
+
+def _depth(circuit: QuantumCircuit) -> int:
+    # Many times faster than `QuantumCircuit.depth`, but it would count barriers.
+    dag = circuit_to_dag(circuit, copy_operations=False)
+    dag.remove_all_ops_named("barrier")
+    return int(dag.depth())
 
 
 def _trotter_block(generator: Generator, steps: int = cases.STEPS) -> dict[str, int]:
@@ -102,7 +110,7 @@ def _add_register_blocks(found: Findings, kernel: QuadratureKernel) -> None:
     for name, block in blocks.items():
         _add_other(found, name, _counts(_in_u_and_cx(block)))
     loaded = cases.final_states(blocks["MPS PREP"], range(1))[:, 0]
-    found.add("MPS PREP: infidelity", 1 - abs(amplitudes @ loaded) ** 2, AER, _OTHER)
+    found.add("MPS PREP: infidelity", 1 - abs(complex(amplitudes @ loaded)) ** 2, AER, _OTHER)
 
 
 def dv_circuits() -> Findings:
@@ -120,7 +128,7 @@ def dv_circuits() -> Findings:
         for name, circuit in (("whole", whole), ("level 2", _in_u_and_cx(whole, level=2))):
             counts, label = _counts(circuit), f"M={size}, {name}"
             found.add(f"{label}: CX", counts["cx"], CIRCUIT, _NO_DEARER)
-            found.add_row(label, {"1Q": counts["1Q"], "depth": circuit.depth()}, CIRCUIT, _OTHER)
+            found.add_row(label, {"1Q": counts["1Q"], "depth": _depth(circuit)}, CIRCUIT, _OTHER)
         if size in (cases.SIZES[0], cases.SIZES[-1]):
             ratio = (three - two)["cx"] / _trotter_block(models.heat(size), steps=1)["CX"]
             found.add(f"M={size}: CX of a slice over a hybrid step", ratio, CIRCUIT, _OTHER)

@@ -108,7 +108,7 @@ def reproduce(
     names = _chosen(only)
     folder = None if output is None else _folder(output)
     rows: list[Row] = []
-    for findings, name in zip(map_jobs(_compute, names, executor, "sections"), names, strict=True):
+    for findings, name in zip(map_jobs(_compute, names, executor, "paper"), names, strict=True):
         judged = judge(name, findings)
         if folder is not None:
             write_section(folder, name, judged, findings.figure)

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 
 from qiskit_cvdv_lchs import analysis
 from qiskit_cvdv_lchs.equations import models
-from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.weights import Beta
 
@@ -106,3 +106,10 @@ def test_the_papers_loss_figures():
 def test_bad_input_is_named(initial, kernel, loss, error, text):
     with pytest.raises(error, match=text):
         analysis.lumped_loss(NON_NORMAL, initial, 1, kernel, loss)
+
+
+def test_a_problem_with_no_exact_direction_to_compare_with_is_refused():
+    with pytest.raises(InputError, match="boundary values"):
+        analysis.lumped_loss(models.heat(2, boundary_values=(1, 0)), [1, 0], 1, SHAPED, 0.1)
+    with pytest.raises(OutOfReachError, match="decays"):
+        analysis.lumped_loss(np.diag([0, 900]), [0, 1], 1, SHAPED, 0.1)

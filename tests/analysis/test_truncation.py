@@ -86,6 +86,8 @@ def test_tail_bound_is_a_factorial_moment_and_a_bound(power):
 def test_tail_bound_refuses_a_weight_for_which_it_is_infinite():
     with pytest.raises(OutOfReachError, match="decays faster"):
         analysis.projection_tail_bound(Cauchy(), 32, r_prime=0, smoothness=2)
+    with pytest.raises(OutOfReachError, match="smoother"):
+        analysis.projection_tail_bound(lambda k: 1.0 * (abs(k) < 8), 8, r_prime=0)
 
 
 def test_fock_tails_against_squeezes_on_many_levels():
