@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qiskit_cvdv_lchs.analysis.report import Report as Report
+    from qiskit_cvdv_lchs.comparison import Comparison as Comparison
+    from qiskit_cvdv_lchs.comparison import compare as compare
     from qiskit_cvdv_lchs.equations import models as models
     from qiskit_cvdv_lchs.equations.signals import TimeDependent as TimeDependent
     from qiskit_cvdv_lchs.errors import InputError as InputError
@@ -19,16 +21,27 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.errors import OutOfReachError as OutOfReachError
     from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate as KernelStateGate
     from qiskit_cvdv_lchs.gates.lchs import LCHSGate as LCHSGate
+    from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate as SourceIntegralGate
+    from qiskit_cvdv_lchs.io import read_matrix as read_matrix
+    from qiskit_cvdv_lchs.io import read_vector as read_vector
+    from qiskit_cvdv_lchs.io import write_vector as write_vector
+    from qiskit_cvdv_lchs.io.qasm import to_qasm as to_qasm
     from qiskit_cvdv_lchs.kernels import weights as weights
     from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel as OscillatorKernel
     from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel as QuadratureKernel
     from qiskit_cvdv_lchs.planning.options import KernelFit as KernelFit
     from qiskit_cvdv_lchs.planning.options import Spectral as Spectral
     from qiskit_cvdv_lchs.planning.options import Trotter as Trotter
+    from qiskit_cvdv_lchs.simulation.noise import Noise as Noise
     from qiskit_cvdv_lchs.simulation.postselection import postselect_counts as postselect_counts
     from qiskit_cvdv_lchs.simulation.postselection import postselect_state as postselect_state
+    from qiskit_cvdv_lchs.simulation.results import NoisySolution as NoisySolution
     from qiskit_cvdv_lchs.simulation.results import Solution as Solution
     from qiskit_cvdv_lchs.simulation.results import Trajectory as Trajectory
+    from qiskit_cvdv_lchs.simulation.shots import Estimate as Estimate
+    from qiskit_cvdv_lchs.simulation.shots import SampledSolution as SampledSolution
+    from qiskit_cvdv_lchs.simulation.shots import shots_needed as shots_needed
+    from qiskit_cvdv_lchs.solver import kernel_for_noise as kernel_for_noise
     from qiskit_cvdv_lchs.solver import solve as solve
     from qiskit_cvdv_lchs.transpiler.analysis_passes import AttachReport as AttachReport
     from qiskit_cvdv_lchs.transpiler.analysis_passes import ErrorAnalysis as ErrorAnalysis
@@ -43,7 +56,9 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "AttachReport": "transpiler.analysis_passes",
+    "Comparison": "comparison",
     "ErrorAnalysis": "transpiler.analysis_passes",
+    "Estimate": "simulation.shots",
     "InputError": "errors",
     "InputTypeError": "errors",
     "KernelFit": "planning.options",
@@ -54,24 +69,36 @@ _HOMES = {
     "MergeConditionalDisplacements": "transpiler.merge_passes",
     "MergeDisplacements": "transpiler.merge_passes",
     "MergeSqueezes": "transpiler.merge_passes",
+    "Noise": "simulation.noise",
+    "NoisySolution": "simulation.results",
     "OscillatorKernel": "kernels.oscillator",
     "OutOfReachError": "errors",
     "QuadratureKernel": "kernels.quadrature",
     "Report": "analysis.report",
     "ResourceAnalysis": "transpiler.analysis_passes",
+    "SampledSolution": "simulation.shots",
     "Solution": "simulation.results",
+    "SourceIntegralGate": "gates.source_integral",
     "Spectral": "planning.options",
     "TimeDependent": "equations.signals",
     "Trajectory": "simulation.results",
     "Trotter": "planning.options",
+    "compare": "comparison",
     "hybrid_target": "transpiler.targets",
+    "kernel_for_noise": "solver",
     "models": "equations",
     "postselect_counts": "simulation.postselection",
     "postselect_state": "simulation.postselection",
+    "read_matrix": "io",
+    "read_vector": "io",
+    "shots_needed": "simulation.shots",
     "solve": "solver",
     "to_cv_circuit": "transpiler.cv_circuit",
+    "to_qasm": "io.qasm",
     "weights": "kernels",
+    "write_vector": "io",
 }
+_SUBPACKAGES = ("analysis", "io", "paper", "plots")
 
 __all__ = list(_HOMES)
 
@@ -79,6 +106,8 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("qiskit-cvdv-lchs")
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = importlib.import_module(f"{__name__}.{_HOMES[name]}")
@@ -88,4 +117,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_HOMES})
+    return sorted({*globals(), *_HOMES, *_SUBPACKAGES})

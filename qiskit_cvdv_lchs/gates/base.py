@@ -18,6 +18,11 @@ class PluginGate(Gate):
 
     _variant = Variant()
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the gate is neither an inverse nor the inside of a controlled gate."""
+        return self._variant == Variant()
+
     def _as_variant(self: G, variant: Variant) -> G:
         twin: G = self.copy()
         twin.definition = None

@@ -14,7 +14,7 @@ from qiskit_cvdv_lchs.kernels.settings import cutoff_for
 from qiskit_cvdv_lchs.planning.ops import inverted
 from qiskit_cvdv_lchs.planning.plan import Layout
 from qiskit_cvdv_lchs.support import checks, limits
-from qiskit_cvdv_lchs.support.arrays import frozen, qubits_for, vector_norm
+from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for, vector_norm
 from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
 from qiskit_cvdv_lchs.synthesis.elementary import elementary, protected
 from qiskit_cvdv_lchs.synthesis.simulator import preparation_circuit
@@ -55,6 +55,16 @@ class KernelStateGate(PluginGate):
     def fock_cutoff(self) -> int:
         """The number of simulated levels."""
         return self._state.cutoff
+
+    @property
+    def amplitudes(self) -> Array:
+        """The Fock amplitudes Cₙ, before the squeeze."""
+        return self._state.amplitudes
+
+    @property
+    def squeezing(self) -> float:
+        """The squeezing r′ that follows them."""
+        return self._state.squeezing
 
     def _define(self) -> None:
         self.definition = state_circuit(self, Preparation(), protect=False)

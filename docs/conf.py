@@ -1,0 +1,13 @@
+from importlib.metadata import version as installed_version
+
+project = "qiskit-cvdv-lchs"
+release = installed_version(project)
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_show_copyright = False
+myst_heading_anchors = 3
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autodoc_inherit_docstrings = True
+napoleon_use_ivar = True
