@@ -168,7 +168,7 @@ def kernel_for_noise(
     run = partial(solve, generator, time=time, preparation=preparation, **options)
 
     def fidelity(kernel: Kernel) -> float:
-        return float(np.mean([run(start, kernel=kernel).fidelity for start in starts]))
+        return float(np.mean([run(initial=start, kernel=kernel).fidelity for start in starts]))
 
     posed = _pose(generator, starts[0], source, time, tolerance)
     return best_kernel(posed.problem, synthesis, posed.plan(None, synthesis)[0].kernel, fidelity)

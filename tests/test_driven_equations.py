@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 from scipy.integrate import solve_ivp
-from tests.tools import NON_NORMAL, applied, holding, random_complex, relative_error, unit_vector
 
 from qiskit_cvdv_lchs import LCHSError, LCHSGate, TimeDependent, Trotter, models, solve
+from tests.tools import NON_NORMAL, applied, holding, random_complex, relative_error, unit_vector
 
 
 def integrated(matrix, start, time, source=lambda _: 0):

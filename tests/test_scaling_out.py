@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from tests.tools import unit_vector
 
 from qiskit_cvdv_lchs import models, solve
+from tests.tools import unit_vector
 
 
 @pytest.fixture(scope="module", params=["threads", "dask"])

@@ -2,16 +2,6 @@ import numpy as np
 import pytest
 from qiskit_aer import AerSimulator
 from scipy.linalg import expm
-from tests.tools import (
-    NON_NORMAL,
-    PAPER_INSTANCES,
-    final_state,
-    for_aer,
-    paper_gate,
-    random_complex,
-    relative_error,
-    unit_vector,
-)
 
 from qiskit_cvdv_lchs import (
     KernelFit,
@@ -21,6 +11,16 @@ from qiskit_cvdv_lchs import (
     Trotter,
     models,
     solve,
+)
+from tests.tools import (
+    NON_NORMAL,
+    PAPER_INSTANCES,
+    final_state,
+    for_aer,
+    paper_gate,
+    random_complex,
+    relative_error,
+    unit_vector,
 )
 
 
@@ -134,7 +134,7 @@ def test_a_users_own_simulator_is_honoured():
 
 
 def test_a_circuit_too_large_for_the_memory_is_refused_with_advice():
-    with pytest.raises(OutOfReachError, match='GiB.*backend="branches"'):
+    with pytest.raises(OutOfReachError, match=r'GiB.*backend="branches"'):
         solve(models.heat(2**16), np.ones(2**16), 1.0)
 
 

@@ -188,7 +188,7 @@ class ErrorFigures:
 
     @cached_property
     def _columns(self) -> tuple[Array, Array] | None:
-        """The circuit's and the exact outputs for each basis input, in units of the shift's factor."""
+        """The circuit's and the exact output for each basis input, over the shift's factor."""
         if self._circuit_block is None:
             return None
         exact = accuracy.on_register(self._problem, self._problem.propagator)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS
+from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS, TWO_MODE_KINDS
 from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
 
 _ERROR_TITLES = {
@@ -13,6 +13,7 @@ _ERROR_TITLES = {
     "total": "total",
     "model": "  model",
     "kernel": "    kernel's own",
+    "window": "    time window",
     "fock_cutoff": "    Fock cutoff",
     "synthesis": "  synthesis / scale",
     "trotter": "  Trotter / scale",
@@ -37,7 +38,11 @@ def route_text(report: Mapping[str, Any]) -> str:
     route = report["route"]
     if route["order"] is None:
         return f"{route['splitting']}, no product formula"
-    return f"{route['splitting']} splitting, order {route['order']}, {route['steps']:,} steps"
+    return f"{route['splitting']} splitting, order {route['order']}, {_counted(route['steps'], 'step')}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def kernel_text(report: Mapping[str, Any]) -> str:
@@ -46,7 +51,7 @@ def kernel_text(report: Mapping[str, Any]) -> str:
     if report["method"] == "dv":
         return f"{kernel['num_nodes']} nodes on {kernel['num_qubits']} qubits"
     return (
-        f"{kernel['num_coefficients']} coefficients by {kernel['preparation']}, "
+        f"{_counted(kernel['num_coefficients'], 'coefficient')} by {kernel['preparation']}, "
         f"{kernel['postselection']} postselection, {kernel['fock_cutoff']} Fock levels"
     )
 
@@ -60,30 +65,40 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
         ("scale", cell(report["scale"])),
     ]
     tables: list[Rows] = [summary]
+    if window := report.get("window"):
+        shape = f"{window['num_coefficients']} coefficients, edges of width {cell(window['edge_width'])}"
+        summary[0] = ("problem", f"source integral, {summary[0][1]}")
+        summary.insert(3, ("window", f"{shape}, {window['fock_cutoff']} Fock levels"))
     if probability := report.get("success_probability"):
         ends = f"{cell(probability['min'])} to {cell(probability['max'])}"
         summary.append(("success", f"{ends} over the basis inputs ({probability['kind']})"))
     if amplification := report.get("amplification"):
         before, after = (cell(amplification[f"probability_{end}"]) for end in ("before", "after"))
-        cost = f"{amplification['rounds']:,} round{'s' * (amplification['rounds'] != 1)}"
+        cost = _counted(amplification["rounds"], "round")
         summary.append(("amplified", f"success {before} to {after} for this start, in {cost}"))
     if resources := report.get("resources"):
-        hardware = f"{resources['qubits']} qubits"
+        hardware = _counted(resources["qubits"], "qubit")
         if resources["qumodes"]:
             hardware += (
-                f", {resources['qumodes']} qumode: {resources['photon_number']:.3g} photons, "
-                f"{resources['squeezing_db']:.1f} dB of squeezing"
+                f", {_counted(resources['qumodes'], 'qumode')}: "
+                f"{resources['photon_number']:.3g} photons, {resources['squeezing_db']:.1f} dB of squeezing"
             )
         summary.append(("hardware", hardware))
         rows = [*resources["blocks"].items(), ("all", resources)]
         if amplification:
             rows.append(("amplified circuit", amplification["resources"]))
-        columns = [kind for kind in (*GATE_KINDS, "depth") if rows[-1][1][kind]]
+        columns = [
+            kind for kind in (*GATE_KINDS, *TWO_MODE_KINDS, "depth") if rows[-1][1].get(kind)
+        ]
         tables.append(
             [("gates", *columns), *((name, *(row[kind] for kind in columns)) for name, row in rows)]
         )
     if report.get("errors", {}).get("total") is not None:
         errors, kinds = report["errors"], report["error_kinds"]
-        figures = [(title, errors[name], kinds[name]) for name, title in _ERROR_TITLES.items()]
+        figures = [
+            (title, errors[name], kinds[name])
+            for name, title in _ERROR_TITLES.items()
+            if name in errors
+        ]
         tables.append([("error", "value", "kind"), *figures])
     return tables

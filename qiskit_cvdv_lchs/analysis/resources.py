@@ -13,9 +13,11 @@ import numpy as np
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.planning.ops import Op
 from qiskit_cvdv_lchs.synthesis.lowering import BLOCKS, Lowering
-from qiskit_cvdv_lchs.synthesis.oscillator_matrices import OSCILLATOR_NAMES
+from qiskit_cvdv_lchs.synthesis.oscillator_matrices import OSCILLATOR_NAMES, TWO_MODE_NAMES
 
 GATE_KINDS = ("one_qubit", "cx", "D", "cD", "jc", "SNAP", "S")
+TWO_MODE_KINDS = ("R", *TWO_MODE_NAMES)
+"""The further kinds in a circuit on two oscillators."""
 
 _KIND_OF = {"cx": "cx", "cS": "S", "cSNAP": "SNAP"} | {kind: kind for kind in GATE_KINDS[2:]}
 _NO_GATE = ("phase", "barrier")
@@ -77,7 +79,7 @@ def count_resources(lowering: Lowering) -> dict[str, Any]:
     formula, layout, kernel = lowering.plan.formula, lowering.layout, lowering.made_kernel
     extrapolated = formula.size > _MAX_COUNTED_GATES and formula.steps > 3
     blocks: dict[str, Any] = (_extrapolated_tallies if extrapolated else _tallies)(lowering)
-    whole = blocks.pop("whole")
+    whole: dict[str, Any] = blocks.pop("whole")
     qubits = layout.num_qubits - layout.kernel
     photons = None
     squeezings = dict.fromkeys(BLOCKS, 0.0)

@@ -10,63 +10,15 @@ import numpy as np
 
 from qiskit_cvdv_lchs.analysis.error_figures import Figure, conditional_infidelities
 from qiskit_cvdv_lchs.analysis.report import Report, assemble, describe
-from qiskit_cvdv_lchs.analysis.report_text import kernel_text, route_text
-from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS, decibels, tally
+from qiskit_cvdv_lchs.analysis.resources import TWO_MODE_KINDS, decibels, tally
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.planning import accuracy
 from qiskit_cvdv_lchs.planning.ops import Op
 from qiskit_cvdv_lchs.planning.source_accuracy import Combination, MeanProblem
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
-from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
 from qiskit_cvdv_lchs.synthesis.lowering import BLOCKS
-from qiskit_cvdv_lchs.synthesis.oscillator_matrices import ALL_OSCILLATOR_NAMES, TWO_MODE_NAMES
+from qiskit_cvdv_lchs.synthesis.oscillator_matrices import ALL_OSCILLATOR_NAMES
 from qiskit_cvdv_lchs.synthesis.two_modes import TwoModeLowering
-
-_OWN_KINDS = ("R", *TWO_MODE_NAMES)
-_ERROR_TITLES = {
-    "relative": "total, relative",
-    "total": "total",
-    "model": "  model",
-    "window": "    window",
-    "fock_cutoff": "    Fock cutoffs",
-    "synthesis": "  synthesis / scale",
-    "trotter": "  Trotter / scale",
-}
-
-
-class SourceReport(Report):
-    """A report that also prints the second oscillator and the gates on both."""
-
-    def _tables(self) -> list[Rows]:
-        window, resources, chance = self["window"], self["resources"], self["success_probability"]
-        asked = f"size {self['size']:,}, time {cell(self['time'])}"
-        summary = [
-            ("problem", f"source integral, {asked}, tolerance {cell(self['tolerance'])}"),
-            ("route", route_text(self)),
-            ("kernel", kernel_text(self)),
-            (
-                "window",
-                f"{window['num_coefficients']} coefficients, edges of width "
-                f"{cell(window['edge_width'])}, {window['fock_cutoff']} Fock levels",
-            ),
-            ("scale", cell(self["scale"])),
-            ("success", f"{cell(chance['min'])} to {cell(chance['max'])} ({chance['kind']})"),
-            ("hardware", f"{resources['qubits']} qubits, {resources['qumodes']} qumodes"),
-        ]
-        kinds = [kind for kind in (*GATE_KINDS, *_OWN_KINDS, "depth") if resources[kind]]
-        blocks = (*resources["blocks"].items(), ("all", resources))
-        gates = [(name, *(row[kind] for kind in kinds)) for name, row in blocks]
-        errors = [
-            (title, self["errors"][name], self["error_kinds"][name])
-            for name, title in _ERROR_TITLES.items()
-        ]
-        return [summary, [("gates", *kinds), *gates], [("error", "value", "kind"), *errors]]
-
-    def __str__(self) -> str:
-        return "\n\n".join(map(text_table, self._tables()))
-
-    def _repr_html_(self) -> str:
-        return "".join(html_table(rows, header=i > 0) for i, rows in enumerate(self._tables()))
 
 
 def describe_source(lowering: TwoModeLowering) -> dict[str, Any]:
@@ -95,8 +47,8 @@ def _tally(ops: list[Op]) -> dict[str, int]:
     # These gates list their qumodes' qubits, so for the depth they are like any other.
     plain = (op._replace(name="u") if op.name in ALL_OSCILLATOR_NAMES else op for op in ops)
     return (
-        tally(op for op in ops if op.name not in _OWN_KINDS)
-        | {name: names[name] for name in _OWN_KINDS}
+        tally(op for op in ops if op.name not in TWO_MODE_KINDS)
+        | {name: names[name] for name in TWO_MODE_KINDS}
         | {"depth": tally(plain)["depth"]}
     )
 
@@ -207,7 +159,7 @@ def _by_input(
     }
 
 
-def make_source_report(lowering: TwoModeLowering) -> SourceReport:
+def make_source_report(lowering: TwoModeLowering) -> Report:
     """Return the whole report of a lowering."""
     sections = describe_source(lowering), source_resources(lowering), source_errors(lowering)
-    return SourceReport(assemble(*sections))
+    return assemble(*sections)

@@ -113,14 +113,15 @@ def advection_diffusion(
 def _for_each_axis(name: str, value: Any, dimensions: int) -> list[Any]:
     if isinstance(value, str) or not np.iterable(value):
         return [value] * dimensions
-    if dimensions == 1 and len(value) != 1 and name not in ("boundary", "spacing"):
-        return [value]
-    if len(value) != dimensions:
+    entries = list(value)
+    if dimensions == 1 and len(entries) != 1 and name not in ("boundary", "spacing"):
+        return [entries]
+    if len(entries) != dimensions:
         raise InputError(
-            f"{name} has {len(value)} entries, but the grid has {dimensions} axes; "
+            f"{name} has {len(entries)} entries, but the grid has {dimensions} axes; "
             "give one for each axis"
         )
-    return list(value)
+    return entries
 
 
 def _profile(name: str, value: Any, length: int) -> Array:

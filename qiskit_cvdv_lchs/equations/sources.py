@@ -90,7 +90,7 @@ class Stacked(Generator):
     @property
     def positions(self) -> Array:
         starts = np.arange(self.blocks) << self.base.num_qubits
-        return np.add.outer(starts, self.base.positions).ravel()
+        return np.ravel(np.add.outer(starts, self.base.positions))
 
     @abstractmethod
     def on_flags(self, dimension: int) -> sparse.csr_array:

@@ -14,7 +14,7 @@ G = TypeVar("G", bound="PluginGate")
 
 
 class PluginGate(Gate):
-    """A gate that keeps its name when it is inverted or controlled, and notes that in its variant."""
+    """A gate that keeps its name when inverted or controlled, and notes that in its variant."""
 
     _variant = Variant()
 

@@ -8,7 +8,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_cvdv_lchs.kernels.certificate import branch_certificate
+from qiskit_cvdv_lchs.kernels.certificate import relative_certificate
+from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 
 
@@ -45,8 +46,5 @@ class Kernel(ABC):
 
     def certificate(self, interval: Interval) -> float:
         """Bound ‖scale·B − exp(−At)‖₂ for every H, and every tL with its spectrum in `interval`."""
-        low, high = interval
-        nodes, weights = self.branches()
-        # Working on the shifted interval keeps the squares in range when exp(−low) is extreme.
-        shifted = math.exp(math.log(self.scale) + low) * weights * np.exp(-1j * low * nodes)
-        return math.exp(-low) * branch_certificate(nodes, shifted, high - low)
+        interval = spectral_interval(interval)
+        return math.exp(-interval[0]) * relative_certificate(self.branches(), self.scale, interval)

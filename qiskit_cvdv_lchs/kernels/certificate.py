@@ -8,8 +8,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import roots_legendre
 
-from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.arrays import Array, Interval
+from qiskit_cvdv_lchs.support.limits import require_at_most
 
+_MAX_WIDTH = 10**5
 _PANEL_POINTS = 32
 # A 32-point panel integrates exp(iωy) to rounding while ω times its width stays under this.
 _PANEL_PHASE = 48.0
@@ -44,10 +46,30 @@ def error_certificate(errors: Array, slopes: Array, weights: Array, ends: Array)
 
 def branch_certificate(nodes: Array, coefficients: Array, width: float) -> float:
     """Return the certificate of f(y) = Σ cⱼ exp(−i y xⱼ) against exp(−y) on [0, width]."""
+    require_at_most("the width of the interval", width, _MAX_WIDTH, "shorten the time")
+    sizes = np.abs(coefficients)
+    live = sizes >= 1e-18 * sizes.max()
+    # A branch is unitary, so leaving it out changes the block by no more than its weight.
+    dropped = float(sizes[~live].sum())
+    nodes, coefficients = nodes[live], coefficients[live]
     points, weights = interval_rule(width, float(np.max(np.abs(nodes))))
-    points = np.append(points, [0.0, width])
-    columns = np.stack([coefficients, -1j * nodes * coefficients], axis=1)
-    chunks = np.array_split(points, 1 + points.size * nodes.size // 2**20)
-    values = np.concatenate([np.exp(-1j * np.outer(chunk, nodes)) @ columns for chunk in chunks])
-    errors, slopes = values[:, 0] - np.exp(-points), values[:, 1] + np.exp(-points)
-    return error_certificate(errors[:-2], slopes[:-2], weights, errors[-2:])
+    # The panels are shifted copies of the first, so the phases factor into two small tables.
+    panels = points.reshape(-1, _PANEL_POINTS)
+    within = np.exp(-1j * np.outer(nodes, panels[0])) * coefficients[:, None]
+    within = np.hstack([within, -1j * nodes[:, None] * within])
+    starts = np.arange(len(panels)) * (width / len(panels))
+    chunks = np.array_split(starts, 1 + starts.size * nodes.size // 2**20)
+    both = np.concatenate([np.exp(-1j * np.outer(chunk, nodes)) @ within for chunk in chunks])
+    values, slopes = (half.ravel() for half in np.hsplit(both, 2))
+    ends = np.array([0.0, width])
+    end_errors = np.exp(-1j * np.outer(ends, nodes)) @ coefficients - np.exp(-ends)
+    target = np.exp(-points)
+    return dropped + error_certificate(values - target, slopes + target, weights, end_errors)
+
+
+def relative_certificate(branches: tuple[Array, Array], scale: float, interval: Interval) -> float:
+    """Return the certificate of these branches on (y₀, y₁), in units of exp(−y₀)."""
+    (nodes, weights), (low, high) = branches, interval
+    # Working on the shifted interval keeps the squares in range when exp(−low) is extreme.
+    shifted = math.exp(math.log(scale) + low) * weights * np.exp(-1j * low * nodes)
+    return branch_certificate(nodes, shifted, high - low)

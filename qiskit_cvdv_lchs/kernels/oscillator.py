@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from qiskit_cvdv_lchs.errors import InputError, LCHSError
 from qiskit_cvdv_lchs.kernels import settings, storage
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.certificate import relative_certificate
 from qiskit_cvdv_lchs.kernels.fitting import fit_interval
-from qiskit_cvdv_lchs.kernels.pairing import Pairing, relative_certificate, rounding_allowance
+from qiskit_cvdv_lchs.kernels.pairing import Pairing, rounding_allowance
 from qiskit_cvdv_lchs.kernels.projection import project_weight
 from qiskit_cvdv_lchs.kernels.sampling import MAX_BRANCH_CUTOFF, squeezed_state
 from qiskit_cvdv_lchs.kernels.weights import Weight
@@ -188,11 +189,6 @@ class OscillatorKernel(Kernel):
             ends = self.interval or ()
             reach = max((abs(end - self.offset) for end in ends), default=64.0)
         return self._pairing.ideal_branches(real_number("reach", reach, at_least=0))
-
-    def certificate(self, interval: Interval) -> float:
-        """Bound ‖scale·B − exp(−At)‖₂ for every H, and every tL with its spectrum in `interval`."""
-        interval = settings.spectral_interval(interval)
-        return math.exp(-interval[0]) * relative_certificate(self._branches, self.scale, interval)
 
     def with_cutoff(self, fock_cutoff: int) -> OscillatorKernel:
         """Return the same states, scale and offset at another cutoff, certified anew."""

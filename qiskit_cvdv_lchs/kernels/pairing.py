@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_cvdv_lchs.kernels.certificate import relative_certificate
 from qiskit_cvdv_lchs.kernels.sampling import (
     Grid,
     Span,
     ideal_grid,
-    quick_certificate,
     truncated_grid,
 )
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen
@@ -25,13 +24,6 @@ def rounding_allowance(scale: float, low: float = 0.0) -> float:
         low: The start of the interval, whose size costs digits in the offset and the scale.
     """
     return scale * (3e-14 + 2e-15 * abs(low))
-
-
-def relative_certificate(branches: tuple[Array, Array], scale: float, interval: Interval) -> float:
-    """Return the certificate of these branches on (y₀, y₁), in units of exp(−y₀)."""
-    (nodes, weights), (low, high) = branches, interval
-    shifted = math.exp(math.log(scale) + low) * weights * np.exp(-1j * low * nodes)
-    return quick_certificate(nodes, shifted, high - low)
 
 
 class Pairing(NamedTuple):

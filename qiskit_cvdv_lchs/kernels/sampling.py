@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from qiskit_cvdv_lchs.kernels.certificate import error_certificate, interval_rule
 from qiskit_cvdv_lchs.kernels.fock import hermite_functions, position_basis, real_times, squeeze
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for
 from qiskit_cvdv_lchs.support.limits import MAX_FOCK_CUTOFF, require_at_most
@@ -29,7 +28,6 @@ _ASYMPTOTIC_CUTOFF = 1024
 # The states must also end this factor below the cutoff.
 _HEADROOM = 1.25
 _MAX_NODES = 2**18
-_MAX_CERTIFIED_WIDTH = 10**5
 
 
 class Span(NamedTuple):
@@ -168,26 +166,3 @@ def _hermite_nodes(cutoff: int) -> Array:
     phase = energy * angle + x * wavenumber / 2 + (6 * slope + 5 * slope**3) / (48 * energy)
     nodes[inner] -= (phase - math.pi * (inner - (cutoff - 1) / 2)) / wavenumber
     return frozen(nodes)
-
-
-def quick_certificate(nodes: Array, coefficients: Array, width: float) -> float:
-    """Return `branch_certificate` for many nodes, of which most may carry next to no weight."""
-    require_at_most("the width of the interval", width, _MAX_CERTIFIED_WIDTH, "shorten the time")
-    sizes = np.abs(coefficients)
-    live = sizes >= 1e-18 * sizes.max()
-    # A branch is unitary, so leaving it out changes the block by no more than its weight.
-    dropped = float(sizes[~live].sum())
-    nodes, coefficients = nodes[live], coefficients[live]
-    points, weights = interval_rule(width, float(np.max(np.abs(nodes))))
-    # The panels are shifted copies of the first, so the phases factor into two small tables.
-    panels = points.reshape(-1, interval_rule(0.0, 0.0)[0].size)
-    within = np.exp(-1j * np.outer(nodes, panels[0])) * coefficients[:, None]
-    within = np.hstack([within, -1j * nodes[:, None] * within])
-    starts = np.arange(len(panels)) * (width / len(panels))
-    chunks = np.array_split(starts, 1 + starts.size * nodes.size // 2**20)
-    both = np.concatenate([np.exp(-1j * np.outer(chunk, nodes)) @ within for chunk in chunks])
-    values, slopes = (half.ravel() for half in np.hsplit(both, 2))
-    ends = np.array([0.0, width])
-    end_errors = np.exp(-1j * np.outer(ends, nodes)) @ coefficients - np.exp(-ends)
-    target = np.exp(-points)
-    return dropped + error_certificate(values - target, slopes + target, weights, end_errors)

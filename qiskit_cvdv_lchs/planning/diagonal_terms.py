@@ -79,7 +79,7 @@ class DenseFrame(Frame):
         entered = (rows.reshape(-1, len(vectors)) @ vectors.conj()).reshape(rows.shape)
         entered *= np.swapaxes(factors, 2, 3)
         left = entered.reshape(-1, len(vectors)) @ vectors.T
-        return np.swapaxes(left.reshape(rows.shape), 2, 3)
+        return np.asarray(np.swapaxes(left.reshape(rows.shape), 2, 3))
 
 
 class FourierFrame(Frame):

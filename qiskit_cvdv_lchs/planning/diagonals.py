@@ -135,7 +135,7 @@ def _constant_blocks(excess: Array) -> Iterator[tuple[int, Array, Array]]:
 def _projected_ops(
     weights: Strings, controls: Sequence[int], work: Sequence[int], name: str
 ) -> tuple[list[Op], Strings]:
-    """Return gates for Σ w·Z^mask where all controls are 1, and the strings left to apply anyway."""
+    """Return gates for Σ w·Z^mask where all controls are 1, and the strings left to apply."""
     halves = {mask: weight / 2 for mask, weight in weights.items()}
     if work or len(controls) == 1:
         gather, flag = conjunction(controls, work)

@@ -61,10 +61,16 @@ class KernelFitter:
             shared_width = shared.interval[1] - shared.interval[0]
             if 0 < width <= shared_width and shared.certified_error <= tolerance:
                 tolerance = _on_ladder(shared.certified_error, up=True)
-                count = getattr(shared, "num_coefficients", None)
+                count = getattr(shared, "num_coefficients", shared.num_qubits)
                 return self._fit((low, low + shared_width), tolerance, count)
         kernels = [self._fit((low, low + width), tolerance, count)]
-        if count is None and 1 < getattr(kernels[0], "num_coefficients", 0) <= _MAX_COMPARED:
+        if isinstance(kernels[0], QuadratureKernel):
+            if width > 0 and 2 ** kernels[0].num_qubits <= _MAX_COMPARED:
+                with contextlib.suppress(OutOfReachError):
+                    kernels.append(
+                        self._fit((low, low + width), tolerance, kernels[0].num_qubits + 1)
+                    )
+        elif count is None and 1 < getattr(kernels[0], "num_coefficients", 0) <= _MAX_COMPARED:
             options = self._options
             choices = coefficient_choices(
                 width,
@@ -79,11 +85,12 @@ class KernelFitter:
         return min(kernels, key=lambda kernel: gate_cost(evolution_cost, kernel, math.exp(-low)))
 
     def _fit(self, interval: Interval, tolerance: float, count: int | None) -> Kernel:
+        """Return one fit; `count` is its number of coefficients, or of qubits for a quadrature."""
         if (interval, tolerance, count) in self._refusals:
             raise self._refusals[interval, tolerance, count]
         try:
             if self._options.register == "qubits":
-                return QuadratureKernel.fit(interval, tolerance)
+                return QuadratureKernel.fit(interval, tolerance, num_qubits=count)
             kernel = OscillatorKernel.fit(
                 interval,
                 tolerance,
@@ -104,7 +111,7 @@ def _on_ladder(tolerance: float, *, up: bool = False) -> float:
 
 
 def _rounded(interval: Interval, error: float) -> tuple[float, float, float]:
-    """Return a start, a width and a tolerance in round figures, so that like problems share a fit."""
+    """Return a start, a width and a tolerance in round figures, so that problems share fits."""
     low, high = interval
     width = high - low
     if width > 1e-3:

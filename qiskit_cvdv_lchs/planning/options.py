@@ -66,7 +66,7 @@ class KernelFit:
 
     Args:
         register: "oscillator", or "qubits" for a `QuadratureKernel`.
-        postselection: "squeezed", or "shaped" for a higher success probability and twice the pulses.
+        postselection: "squeezed", or "shaped" for more success and twice the pulses.
         num_coefficients: The number of Fock coefficients; None picks it by cost.
         max_coefficients: A cap on that number.
         max_squeezing: A cap on the squeezing parameters r and r′.

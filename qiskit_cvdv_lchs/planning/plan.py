@@ -84,7 +84,7 @@ class Plan:
 
     @property
     def layout(self) -> Layout:
-        """The qubits. The pulses' ancilla is idle during the evolution, and serves as work qubit."""
+        """The qubits. The pulses' ancilla, idle during the evolution, is also a work qubit."""
         system = self.problem.generator.num_qubits
         for_pulses = int(isinstance(self.kernel, OscillatorKernel))
         ancillas = max(self.formula.splitting.width - system, for_pulses)

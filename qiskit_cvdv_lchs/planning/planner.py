@@ -89,7 +89,7 @@ def make_plan(
 def contenders(
     problem: Problem, synthesis: Trotter | Spectral | None, *, any_time: bool = False
 ) -> list[Formula]:
-    """Return the formulas worth a kernel, cheapest first, with the steps that an ideal one needs."""
+    """Return the formulas worth a kernel, cheapest first, with the steps for an ideal one."""
     routes = Routes(problem, synthesis.max_work_qubits if synthesis else None, any_time=any_time)
     options = synthesis if isinstance(synthesis, Trotter) else Trotter(order=None)
     if isinstance(synthesis, Spectral):
@@ -165,9 +165,9 @@ def warn_if_far_off(plan: Plan) -> None:
         allowed = min(allowed, max(problem.tolerance, 10 * (kernel.certified_error or 0)))
     if deviation > allowed * problem.norm:
         warnings.warn(
-            f"the given kernel is off by up to {deviation / problem.norm:.2g} times ||exp(-At)|| on "
-            f"this generator's spectrum, [{low:.4g}, {high:.4g}] for tL; leave kernel out, or fit "
-            "one to that interval",
+            f"the given kernel is off by up to {deviation / problem.norm:.2g} times ||exp(-At)|| "
+            f"on this generator's spectrum, [{low:.4g}, {high:.4g}] for tL; leave kernel out, or "
+            "fit one to that interval",
             LCHSWarning,
             stacklevel=4,
         )

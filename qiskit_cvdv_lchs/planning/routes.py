@@ -73,7 +73,7 @@ class Routes:
             return name == "dense" or not isinstance(self._generator, PauliGenerator)
         if name == "grouped" and "dense" in found:
             strings = (len(s) for _, part in self._generator.components for s in part.pauli_parts)
-            return max(strings) > 4 * 2**width
+            return max(strings) > 4 << width
         return False
 
     @cached_property

@@ -129,7 +129,9 @@ def _hermitian_terms(
         if size < place.length and hops[-1]:
             corner = np.zeros((2, place.length // 2))
             corner[:, 0] = levels[-1], reverse * hops[-1]
-            layers[0].append(PairTerm(*corner, size - 1, pauli, place, coupled=coupled))
+            layers[0].append(
+                PairTerm(corner[0], corner[1], size - 1, pauli, place, coupled=coupled)
+            )
         for step in (1, -1):
             pairs = _layer(levels, hops if step == 1 else reverse * hops, step, place.length)
             if pairs[1].any():
@@ -160,7 +162,7 @@ def _layer(levels: Array, hops: Array, step: int, length: int) -> tuple[Array, A
 
 
 def _absorb_ends(levels: Array, rest: Array, step: int, length: int) -> None:
-    """Move what the two ends have beyond their neighbours into the pairs where they are unbonded."""
+    """Move what the two ends have beyond their neighbours to the pairs that leave them free."""
     size = len(rest)
     low, high = rest[0] - rest[1], rest[-1] - rest[-2]
     if size == length:

@@ -95,7 +95,19 @@ def accepted_amplitudes(experiment: Experiment, simulator: Any) -> Array:
     circuit = experiment.circuit(simulator_target())
     size = 2**gate.num_system_qubits
     if options.method == "matrix_product_state":
-        circuit.save_amplitudes(list(range(size)), label="accepted")
-    else:
-        circuit.save_statevector(label="accepted")
-    return np.array(np.asarray(run(simulator, circuit, shots=1)["accepted"])[:size], dtype=complex)
+        # Aer's save_amplitudes forgets that this method moves qubits about, and gives wrong ones.
+        circuit.save_matrix_product_state(label="state")
+        tensors, bonds = run(simulator, circuit, shots=1)["state"]
+        return _lowest_amplitudes(tensors, bonds, gate.num_system_qubits)
+    circuit.save_statevector(label="state")
+    return np.array(np.asarray(run(simulator, circuit, shots=1)["state"])[:size], dtype=complex)
+
+
+def _lowest_amplitudes(tensors: list[Any], bonds: list[Any], width: int) -> Array:
+    """Contract Aer's matrix product state where all qubits but the lowest `width` are 0."""
+    columns = np.ones((1, 1), dtype=complex)
+    for qubit, bond in zip(reversed(range(len(tensors))), [[1.0], *bonds[::-1]], strict=True):
+        matrices = tensors[qubit] if qubit < width else tensors[qubit][:1]
+        branches = [(matrix * np.asarray(bond)) @ columns for matrix in matrices]
+        columns = np.stack(branches, axis=-1).reshape(len(branches[0]), -1)
+    return np.asarray(columns[0])

@@ -7,8 +7,15 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache, reduce
 
 import numpy as np
-from qiskit import QuantumCircuit, synthesis, transpile
+from qiskit import QuantumCircuit, synthesis
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.quantum_info import random_statevector, random_unitary
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import (
+    BasisTranslator,
+    HighLevelSynthesis,
+    Optimize1qGatesDecomposition,
+)
 
 from qiskit_cvdv_lchs.errors import LCHSError
 from qiskit_cvdv_lchs.planning.ops import Basis, Op, inverse, inverted, scaled
@@ -73,9 +80,13 @@ def from_circuit(circuit: QuantumCircuit) -> list[Op]:
 
 
 def _in_cx_and_u(circuit: QuantumCircuit) -> QuantumCircuit:
-    return transpile(
-        circuit, basis_gates=["cx", "u"], optimization_level=1, qubits_initially_zero=False
+    # `transpile` would first import every stage plugin in the environment, which takes seconds.
+    basis, library = ["cx", "u"], SessionEquivalenceLibrary
+    unroll = HighLevelSynthesis(
+        basis_gates=basis, equivalence_library=library, qubits_initially_zero=False
     )
+    passes = [unroll, BasisTranslator(library, basis), Optimize1qGatesDecomposition(basis)]
+    return PassManager(passes).run(circuit)
 
 
 @lru_cache(maxsize=64)

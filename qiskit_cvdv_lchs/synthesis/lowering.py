@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -57,7 +57,7 @@ class Lowering:
 
     plan: Plan
     method: str = "cvdv"
-    preparation: Preparation = Preparation()
+    preparation: Preparation = field(default_factory=Preparation)
     layers: int | None = None
     variant: Variant = Variant()
     stretch: Any = None
@@ -98,7 +98,7 @@ class Lowering:
 
     @cached_property
     def made_kernel(self) -> Kernel:
-        """The kernel that the gates make, which an inexact preparation sets apart from the target."""
+        """The kernel that the gates make: the target, unless the preparation is inexact."""
         target = self.target_kernel
         if isinstance(target, OscillatorKernel) and self.preparation.method == "snap":
             return target.with_states(*(prepared.amplitudes for prepared in self._prepared))

@@ -33,7 +33,7 @@ WITHOUT_A_CIRCUIT = 'use backend="branches", which needs no state vector of the 
 
 
 class ExactInstruction(Instruction):
-    """Aer's "unitary" or "diagonal" as a plain instruction, which no optimiser rounds or deletes."""
+    """Aer's "unitary" or "diagonal" as a plain instruction, which optimisers leave alone."""
 
     def __init__(self, values: Array) -> None:
         width = len(values).bit_length() - 1
@@ -108,7 +108,8 @@ def evolution_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
 
     written: list[Op] = []
     for kept, group in groupby(ops, key=lambda op: op.name in ("couple", "basis")):
-        written += group if kept else elementary(group)
+        run_of_ops = list(group)
+        written += run_of_ops if kept else elementary(run_of_ops)
     # Aer drops a global phase inside control flow and after set_statevector, so it is a gate here.
     if phase := total_phase([op.params[0] for op in written if op.name == "phase"]):
         circuit.append(ExactInstruction(np.full(2, np.exp(1j * phase))), wires[:1])

@@ -1,4 +1,4 @@
-"""Preparing an oscillator state from the vacuum: by Law-Eberly pulses, or by SNAP and displacement."""
+"""Preparing an oscillator state: by Law-Eberly pulses, or by SNAP and displacement."""
 
 from __future__ import annotations
 

@@ -4,11 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from tests.tools import NON_NORMAL, applied, paper_gate, small_gate
 
 from qiskit_cvdv_lchs import InputError, KernelFit, LCHSGate, Report, Trotter, models
 from qiskit_cvdv_lchs.analysis import resources
 from qiskit_cvdv_lchs.planning import accuracy
+from tests.tools import NON_NORMAL, applied, paper_gate, small_gate
 
 STORED = Path(__file__).with_name("report_version_1.json")
 

@@ -1,4 +1,4 @@
-"""The timed cases. Each runs in a process of its own, and returns figures to show beside its time."""
+"""The timed cases. Each runs in its own process, and returns figures to show beside its time."""
 
 import subprocess
 import sys

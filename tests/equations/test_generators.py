@@ -4,12 +4,12 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator, SparsePauliOp, random_pauli_list
 from scipy import sparse
 from scipy.linalg import expm
-from tests.tools import random_complex
 
 from qiskit_cvdv_lchs import InputError, InputTypeError, OutOfReachError, models
 from qiskit_cvdv_lchs.equations import generator as generator_module
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.stencil import as_stencil
+from tests.tools import random_complex
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@ import pytest
 from qiskit import transpile
 from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler.passes import HLSConfig
-from tests.tools import final_state, for_aer, holding, paper_kernel, unit_vector
 
 from qiskit_cvdv_lchs import KernelStateGate, LCHSError, LCHSWarning
+from tests.tools import final_state, for_aer, holding, paper_kernel, unit_vector
 
 
 def snap(**options):

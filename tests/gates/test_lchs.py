@@ -11,18 +11,6 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator
 from qiskit.transpiler.passes import HLSConfig
 from scipy.linalg import expm
-from tests.tools import (
-    NON_NORMAL,
-    aer_target,
-    applied,
-    error_on_aer,
-    final_state,
-    for_aer,
-    holding,
-    relative_error,
-    small_gate,
-    unit_vector,
-)
 
 from qiskit_cvdv_lchs import (
     InputError,
@@ -34,6 +22,18 @@ from qiskit_cvdv_lchs import (
     Trotter,
     models,
     postselect_state,
+)
+from tests.tools import (
+    NON_NORMAL,
+    aer_target,
+    applied,
+    error_on_aer,
+    final_state,
+    for_aer,
+    holding,
+    relative_error,
+    small_gate,
+    unit_vector,
 )
 
 

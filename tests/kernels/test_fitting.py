@@ -6,10 +6,9 @@ from scipy.linalg import expm
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
 from qiskit_cvdv_lchs.kernels import fitting
-from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.certificate import branch_certificate
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.regression import Problem, Regression, Setting
+from tests.kernels.plain_certificate import plain_certificate
 
 fit = OscillatorKernel.fit
 
@@ -22,7 +21,7 @@ def assert_certified(kernel, tolerance):
     for nodes, weights in (kernel.branches(), doubled.branches(), kernel.ideal_branches()):
         shifted = kernel.scale * math.exp(low) * weights * np.exp(-1j * low * nodes)
         live = weights != 0
-        assert branch_certificate(nodes[live], shifted[live], high - low) <= kernel.certified_error
+        assert plain_certificate(nodes[live], shifted[live], high - low) <= kernel.certified_error
 
 
 @pytest.mark.parametrize(
@@ -122,7 +121,7 @@ def test_a_given_cutoff_is_kept(cutoff):
 
 def test_half_the_chosen_cutoff_would_not_do():
     kernel = fit((0, 4), 1e-6, num_coefficients=32)
-    assert Kernel.certificate(kernel.with_cutoff(kernel.fock_cutoff // 2), (0, 4)) > 1e-6
+    assert kernel.with_cutoff(kernel.fock_cutoff // 2).certificate((0, 4)) > 1e-6
 
 
 def test_fits_are_deterministic_and_shared_between_shifts():

@@ -7,9 +7,9 @@ import pytest
 from scipy.linalg import expm
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
-from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.fock import position_basis, squeeze
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from tests.kernels.plain_certificate import plain_certificate
 
 
 def random_kernel(**changes):
@@ -61,9 +61,12 @@ def test_ideal_branches_are_the_limit_of_large_cutoffs(cutoff):
 
 
 @pytest.mark.parametrize("interval", [(0, 0), (-1, 2), (3, 40)])
-def test_the_certificate_is_that_of_any_kernel(interval):
+def test_the_certificate_is_the_plain_formula(interval):
     kernel = random_kernel(fock_cutoff=256)
-    assert kernel.certificate(interval) == pytest.approx(Kernel.certificate(kernel, interval))
+    (nodes, weights), (low, high) = kernel.branches(), interval
+    shifted = kernel.scale * weights * np.exp(low - 1j * low * nodes)
+    plain = np.exp(-low) * plain_certificate(nodes, shifted, high - low)
+    assert kernel.certificate(interval) == pytest.approx(plain)
 
 
 def test_another_cutoff_is_certified_anew():
@@ -71,7 +74,7 @@ def test_another_cutoff_is_certified_anew():
     assert kernel.with_cutoff(kernel.fock_cutoff) == kernel
     assert kernel.with_cutoff(2 * kernel.fock_cutoff).certified_error <= 1e-5
     small = kernel.with_cutoff(kernel.fock_cutoff // 4)
-    assert small.certified_error * np.exp(-1) >= Kernel.certificate(small, (1, 5)) > 1e-5
+    assert small.certified_error * np.exp(-1) >= small.certificate((1, 5)) > 1e-5
     assert (small.scale, small.offset, small.interval) == (kernel.scale, kernel.offset, (1, 5))
     np.testing.assert_array_equal(small.coefficients, kernel.coefficients)
 

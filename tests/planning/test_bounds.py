@@ -4,7 +4,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 from scipy.linalg import expm
-from tests.tools import PAPER_SYNTHESIS, paper_gate, random_complex
 
 from qiskit_cvdv_lchs import LCHSGate, OscillatorKernel, Trotter, models
 from qiskit_cvdv_lchs.equations.conversion import as_generator
@@ -13,6 +12,7 @@ from qiskit_cvdv_lchs.planning import accuracy, bounds
 from qiskit_cvdv_lchs.planning.formula import Formula
 from qiskit_cvdv_lchs.planning.problem import Problem
 from qiskit_cvdv_lchs.planning.routes import Routes
+from tests.tools import PAPER_SYNTHESIS, paper_gate, random_complex
 
 # A few thousand factors, each with its rounding.
 ROUNDING = 1e-11

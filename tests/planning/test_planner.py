@@ -3,16 +3,6 @@ import pytest
 from qiskit import transpile
 from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 from scipy.sparse.linalg import expm_multiply
-from tests.tools import (
-    NON_NORMAL,
-    error_on_aer,
-    holding,
-    paper_gate,
-    paper_kernel,
-    random_complex,
-    relative_error,
-    unit_vector,
-)
 
 from qiskit_cvdv_lchs import (
     KernelFit,
@@ -25,6 +15,16 @@ from qiskit_cvdv_lchs import (
     Trotter,
     models,
     solve,
+)
+from tests.tools import (
+    NON_NORMAL,
+    error_on_aer,
+    holding,
+    paper_gate,
+    paper_kernel,
+    random_complex,
+    relative_error,
+    unit_vector,
 )
 
 

@@ -8,10 +8,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import random_unitary
 from scipy.linalg import expm
-from tests.tools import error_on_aer, random_complex, relative_error, unit_vector
 
 from qiskit_cvdv_lchs import LCHSGate, LCHSWarning, OutOfReachError, solve
 from qiskit_cvdv_lchs.planning import accuracy
+from tests.tools import error_on_aer, random_complex, relative_error, unit_vector
 
 KINDS = ["complex", "dissipative", "non-normal", "indefinite", "singular", "defective"]
 

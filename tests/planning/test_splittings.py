@@ -1,10 +1,9 @@
-"""Each term's gates, evaluator and matrix must agree, and the terms must add up to the generator."""
+"""Each term's gates, evaluator and matrix must agree, and the terms must add up to A."""
 
 import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_pauli_list
 from scipy.linalg import expm
-from tests.tools import random_complex, unit_vector
 
 from qiskit_cvdv_lchs import models
 from qiskit_cvdv_lchs.equations.conversion import as_generator
@@ -15,6 +14,7 @@ from qiskit_cvdv_lchs.planning.problem import Problem
 from qiskit_cvdv_lchs.planning.routes import Routes
 from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
 from qiskit_cvdv_lchs.synthesis.elementary import elementary
+from tests.tools import random_complex, unit_vector
 
 
 def split(generator, name, max_work_qubits=None):

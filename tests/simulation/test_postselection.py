@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Statevector
-from tests.tools import small_gate
 
 from qiskit_cvdv_lchs import LCHSError, postselect_counts, postselect_state
+from tests.tools import small_gate
 
 
 def test_a_gate_on_scattered_qubits_beside_a_spectator():

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from qiskit import qpy
 from qiskit.quantum_info import Operator
-from tests.tools import holding
 
 from qiskit_cvdv_lchs.planning.ops import Op
 from qiskit_cvdv_lchs.synthesis.native_gates import NativeGate, bosonic_qiskit
 from qiskit_cvdv_lchs.synthesis.oscillator_matrices import pulse_matrix
+from tests.tools import holding
 
 STOCK = bosonic_qiskit.operators.CVOperators()
 

@@ -5,6 +5,8 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Statevector
 from scipy.linalg import expm
+
+from qiskit_cvdv_lchs import InputError, LCHSGate, Trotter, models, solve, to_cv_circuit
 from tests.tools import (
     PAPER_INSTANCES,
     PAPER_SYNTHESIS,
@@ -15,8 +17,6 @@ from tests.tools import (
     paper_kernel,
     small_gate,
 )
-
-from qiskit_cvdv_lchs import InputError, LCHSGate, Trotter, models, solve, to_cv_circuit
 
 
 @pytest.mark.parametrize(

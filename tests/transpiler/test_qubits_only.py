@@ -6,16 +6,6 @@ from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 from qiskit_aer.primitives import SamplerV2
 from scipy.linalg import expm
-from tests.tools import (
-    NON_NORMAL,
-    PAPER_SYNTHESIS,
-    applied,
-    error_on_aer,
-    holding,
-    paper_gate,
-    random_complex,
-    unit_vector,
-)
 
 from qiskit_cvdv_lchs import (
     InputError,
@@ -26,6 +16,16 @@ from qiskit_cvdv_lchs import (
     models,
     postselect_counts,
     weights,
+)
+from tests.tools import (
+    NON_NORMAL,
+    PAPER_SYNTHESIS,
+    applied,
+    error_on_aer,
+    holding,
+    paper_gate,
+    random_complex,
+    unit_vector,
 )
 
 

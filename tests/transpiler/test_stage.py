@@ -12,16 +12,6 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import HLSConfig
-from tests.tools import (
-    NON_NORMAL,
-    aer_target,
-    error_on_aer,
-    for_aer,
-    holding,
-    paper_gate,
-    simulator,
-    small_gate,
-)
 
 from qiskit_cvdv_lchs import (
     ErrorAnalysis,
@@ -32,6 +22,16 @@ from qiskit_cvdv_lchs import (
     Trotter,
     hybrid_target,
     models,
+)
+from tests.tools import (
+    NON_NORMAL,
+    aer_target,
+    error_on_aer,
+    for_aer,
+    holding,
+    paper_gate,
+    simulator,
+    small_gate,
 )
 
 OSCILLATOR = {"D", "cD", "jc", "SNAP", "S"}
