@@ -94,9 +94,8 @@ def _steps(experiment: Experiment, noise: Noise) -> list[Step]:
     rest = [*[LUMPED_LOSS] * bool(noise.lumped_loss), *evolution, *postselection]
     rounds = experiment.round_ops([*loading, *preparation, *rest])
     top_level = getattr(experiment.gate.kernel, "num_coefficients", 1)
-    steps = schedule(
-        chain(preparation, rest, (op for op in rounds if op.name not in _NO_GATE)), noise, top_level
-    )
+    ops = [op for op in chain(preparation, rest, rounds) if op.name not in _NO_GATE]
+    steps = schedule(ops, noise, top_level)
     # The first loading meets an empty cavity, and so can wait until its qubits are needed.
     first = _first_on_system(steps, experiment.gate.num_system_qubits)
     return [*steps[:first], *map(Step, loading), *steps[first:]]

@@ -8,7 +8,7 @@ gates shares its decay between its two ends.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +20,11 @@ from qiskit_cvdv_lchs.simulation.noise import Noise
 # Four-point Lobatto: the three gaps between its nodes, and the weight of the node after each.
 _GAPS = (0.5 - 0.5 / math.sqrt(5), 1 / math.sqrt(5), 0.5 - 0.5 / math.sqrt(5))
 _WEIGHTS = (5 / 12, 5 / 12, 1 / 12)
-# Gates whose strengths add up to less than this are a weak run.
-_WEAK = 0.25
+# A weak run holds this share of all the displacements, within these bounds on its strength.
+_WEAK_SHARE = 0.05
+_WEAK_BOUNDS = (0.03, 0.25)
 # The second order in the rates stays small while one rule spans at most this many lifetimes.
-_LONGEST = 0.1
+_LOSS_SPAN, _DEPHASING_SPAN = 0.05, 0.01
 _MAX_RULES = 16
 
 LUMPED_LOSS = Op("lumped_loss")
@@ -46,7 +47,7 @@ class Step(NamedTuple):
     strength: float = 0.0
 
 
-def schedule(ops: Iterable[Op], noise: Noise, top_level: int) -> list[Step]:
+def schedule(ops: Sequence[Op], noise: Noise, top_level: int) -> list[Step]:
     """Return the gates with the decay placed between them.
 
     Args:
@@ -54,21 +55,22 @@ def schedule(ops: Iterable[Op], noise: Noise, top_level: int) -> list[Step]:
         noise: The lifetimes and durations.
         top_level: The highest Fock level that the Jaynes-Cummings pulses are meant for.
     """
-    lifetimes = [time for time in (noise.cavity_lifetime, noise.dephasing_time) if time]
-    if not lifetimes:
+    if not (noise.cavity_lifetime or noise.dephasing_time):
         return [Step(op) for op in ops]
+    travelled = sum(_strength(op, top_level) for op in ops if op.name in ("D", "cD"))
+    weak = float(np.clip(_WEAK_SHARE * travelled, *_WEAK_BOUNDS))
     cache: dict[Op, list[Step]] = {LUMPED_LOSS: [Step(LUMPED_LOSS)]}
     steps: list[Step] = []
     reached = 0
     for op in ops:
         if op.name == "jc" and reached < top_level:
             reached += 1
-            steps += _cut(op, noise, min(lifetimes), reached)
+            steps += _cut(op, noise, weak, reached)
             continue
         if op not in cache:
-            cache[op] = list(_cut(op, noise, min(lifetimes), top_level))
+            cache[op] = list(_cut(op, noise, weak, top_level))
         steps += cache[op]
-    return list(_grouped(steps))
+    return list(_grouped(steps, weak))
 
 
 def _strength(op: Op, top_level: int) -> float:
@@ -83,18 +85,20 @@ def _strength(op: Op, top_level: int) -> float:
     return 0.0
 
 
-def _cut(op: Op, noise: Noise, lifetime: float, top_level: int) -> Iterator[Step]:
+def _cut(op: Op, noise: Noise, weak: float, top_level: int) -> Iterator[Step]:
     counts = tally([op])
     seconds = sum(counts[kind] * duration for kind, duration in noise.durations.items())
     if op.name.endswith("SNAP"):
         # A device takes the short way round to each phase.
         op = op._replace(params=tuple(math.remainder(phase, math.tau) for phase in op.params))
     strength = _strength(op, top_level)
-    if strength <= _WEAK or not seconds:
+    if strength <= weak or not seconds:
         yield Step(None, seconds=seconds / 2)
         yield Step(op, seconds=seconds / 2, strength=strength)
         return
-    rules = math.ceil(max(strength, min(seconds / lifetime / _LONGEST, _MAX_RULES)))
+    spans = ((noise.cavity_lifetime, _LOSS_SPAN), (noise.dephasing_time, _DEPHASING_SPAN))
+    decayed = max(seconds / lifetime / span for lifetime, span in spans if lifetime)
+    rules = math.ceil(max(strength, min(decayed, _MAX_RULES)))
     for rule in range(rules):
         yield Step(None, seconds=_WEIGHTS[-1] * seconds / rules)
         for index, (gap, weight) in enumerate(zip(_GAPS, _WEIGHTS, strict=True)):
@@ -103,13 +107,13 @@ def _cut(op: Op, noise: Noise, lifetime: float, top_level: int) -> Iterator[Step
             yield Step(scaled(op, gap / rules), last, weight * seconds / rules, math.inf)
 
 
-def _grouped(steps: list[Step]) -> Iterator[Step]:
+def _grouped(steps: list[Step], weak: float) -> Iterator[Step]:
     """Move the decay within each weak run to its ends, in proportion to how near they are."""
     runs: list[list[Step]] = [[]]
     totals = [0.0]
     for step in steps:
         strength = math.inf if step.op == LUMPED_LOSS else step.strength
-        if strength and totals[-1] + strength > _WEAK:
+        if strength and totals[-1] + strength > weak:
             runs.append([])
             totals.append(0.0)
         runs[-1].append(step)
