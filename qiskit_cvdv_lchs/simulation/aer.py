@@ -77,8 +77,12 @@ def sample(simulator: Any, circuit: QuantumCircuit, shots: int, seed: int) -> di
     sampler = SamplerV2.from_backend(simulator, seed=seed)
     try:
         return dict(sampler.run([measured], shots=shots).result()[0].data.meas.get_int_counts())
-    except QiskitError as error:
-        raise LCHSError(f"Aer could not sample the circuit: {error}") from error
+    # The sampler does not look at the run's status, and trips over the missing shots instead.
+    except (QiskitError, ValueError) as error:
+        raise LCHSError(
+            f'Aer could not sample the circuit with method="{simulator.options.method}", and has '
+            'logged why; use method="statevector"'
+        ) from error
 
 
 def accepted_amplitudes(experiment: Experiment, simulator: Any) -> Array:

@@ -27,12 +27,14 @@ class Meter:
         circuit: The circuit, lowered for Aer, with no measurement.
         simulator: Where to run it.
         misreadings: For each system qubit, the channel that stands for its readout error.
+        has_spare: Whether the last qubit is idle. A circuit that sets its state cannot be widened.
     """
 
     experiment: Experiment
     circuit: QuantumCircuit
     simulator: Any
     misreadings: tuple[Instruction, ...] = ()
+    has_spare: bool = False
 
     @classmethod
     def of_circuit(cls, experiment: Experiment, simulator: Any) -> Meter:
@@ -63,7 +65,7 @@ class Meter:
         return {state: counts[state] for state in sorted(counts) if state < states}
 
     def _gather(self, circuit: QuantumCircuit) -> None:
-        """Move u to the first basis states, and have a new qubit reject the padding."""
+        """Move u to the first basis states, and have a spare qubit reject the padding."""
         size, positions = self.experiment.size, self.experiment.positions
         if size == 2 ** qubits_for(size) and np.array_equal(positions, np.arange(size)):
             return
@@ -73,10 +75,10 @@ class Meter:
             64 * 4.0 ** (width + 1),
             "use a size that is a power of two",
         )
-        flag = [Qubit()]
-        circuit.add_bits(flag)
+        if not self.has_spare:
+            circuit.add_bits([Qubit()])
         others = np.setdiff1d(np.arange(2**width), positions)
         flagged: Array = np.arange(2**width, 2 ** (width + 1))
         order = np.r_[positions, flagged, others]
         permutation = ExactInstruction(np.eye(len(order))[order])
-        circuit.append(permutation, circuit.qubits[:width] + flag)
+        circuit.append(permutation, circuit.qubits[:width] + circuit.qubits[-1:])

@@ -102,13 +102,16 @@ def _steps(experiment: Experiment, noise: Noise) -> list[Step]:
 
 
 def _require_bearable(experiment: Experiment, steps: list[Step]) -> None:
-    """Refuse a run of many hours. A gate costs about a hundredth of a decay."""
+    """Refuse a run that is too large, or takes hours. A gate costs about a hundredth of a decay."""
     system = experiment.gate.num_system_qubits
     late = steps[_first_on_system(steps, system) :]
+    qubits = set(range(system)).union(*(step.op.qubits for step in late if step.op))
+    width = len(qubits) + experiment.lowering.layout.kernel * (experiment.method == "cvdv")
+    density.require_room(width + any(step.seconds for step in late))
     passes = sum(1 if step.seconds else 0.01 for step in late)
     limits.require_at_most(
         "the noisy run's work (entries of the density matrix times decays)",
-        round(passes * 4 ** (system + experiment.lowering.target_kernel.num_qubits)),
+        round(passes * 4**width),
         _MAX_WORK,
         "raise the tolerance, use a smaller grid, or model the loss by lumped_loss",
     )
@@ -128,4 +131,5 @@ def noisy_meter(experiment: Experiment, run: NoisyRun, noise: Noise, simulator: 
         Kraus(list(flips * np.sqrt(errors.confusion(qubit).T.clip(0)))).to_instruction()
         for qubit in range(width)
     )
-    return Meter(experiment, density.starting_from(state, width + 1), simulator, misreadings)
+    circuit = density.starting_from(state, width + 2)
+    return Meter(experiment, circuit, simulator, misreadings, has_spare=True)

@@ -238,6 +238,19 @@ def test_shots_follow_the_noisy_state_and_the_qubits_readout():
         assert abs(value - (0.2 + 0.6 * true)) < 4 * error < 0.06
 
 
+def test_shots_noise_and_a_source_combine_at_a_padded_size():
+    problem = models.heat(3), [1.0, 2.0, 1j], 0.4
+    options = {"source": [1.0, 0.0, 2.0], "tolerance": 0.05, "noise": Noise(lumped_loss=0.2)}
+    exact, sampled = solve(*problem, **options), solve(*problem, shots=5000, seed=0, **options)
+    observable = SparsePauliOp(["XI", "IY"])
+    true = np.trace(exact.density_matrix @ observable.to_matrix()[:3, :3]).real
+    for (value, error), expected in (
+        (sampled.expectation(observable), true),
+        (sampled.norm, exact.norm),
+    ):
+        assert abs(value - expected) < 4 * error < 0.3
+
+
 def test_a_model_for_other_gates_draws_a_warning():
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), "sx")

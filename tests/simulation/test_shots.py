@@ -156,3 +156,8 @@ def test_a_bad_observable_is_named(observable, message):
 def test_bad_options_are_named(options, error):
     with pytest.raises(error, match=next(iter(options))):
         solve(NORMAL, START, 1.0, **options)
+
+
+def test_a_simulator_that_cannot_run_the_circuit_is_a_message():
+    with pytest.raises(LCHSError, match="stabilizer"):
+        solve(NORMAL, START, 1.0, shots=10, backend=AerSimulator(method="stabilizer"))
