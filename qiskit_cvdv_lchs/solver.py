@@ -126,7 +126,7 @@ def solve(
             results[index] = SampledSolution(experiment, meter, shots, seeds[index])
         else:
             results[index] = _with_amplitudes(experiment, simulator, executor, promised)
-    return Trajectory([results[i] for i in range(len(times))]) if np.ndim(time) else results[0]
+    return Trajectory([results[i] for i in range(len(times))]) if np.iterable(time) else results[0]
 
 
 def kernel_for_noise(

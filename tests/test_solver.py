@@ -107,7 +107,7 @@ def test_given_steps_that_miss_the_tolerance_promise_nothing():
 
 def test_several_times_share_one_fit():
     model, start, times = models.advection_diffusion(4), unit_vector(4), [0.5, 0.0, 1.0, 0.8]
-    trajectory = solve(model, start, times)
+    trajectory = solve(model, start, iter(times))
     assert trajectory.times.tolist() == times
     for time, solution in zip(times, trajectory.solution, strict=True):
         assert relative_error(solution, expm(-time * model.to_matrix()) @ start) <= 1e-3

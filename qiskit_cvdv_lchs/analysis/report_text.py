@@ -38,7 +38,8 @@ def route_text(report: Mapping[str, Any]) -> str:
     route = report["route"]
     if route["order"] is None:
         return f"{route['splitting']}, no product formula"
-    return f"{route['splitting']} splitting, order {route['order']}, {_counted(route['steps'], 'step')}"
+    steps = _counted(route["steps"], "step")
+    return f"{route['splitting']} splitting, order {route['order']}, {steps}"
 
 
 def _counted(count: int, noun: str) -> str:
@@ -66,7 +67,8 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
     ]
     tables: list[Rows] = [summary]
     if window := report.get("window"):
-        shape = f"{window['num_coefficients']} coefficients, edges of width {cell(window['edge_width'])}"
+        edge = cell(window["edge_width"])
+        shape = f"{window['num_coefficients']} coefficients, edges of width {edge}"
         summary[0] = ("problem", f"source integral, {summary[0][1]}")
         summary.insert(3, ("window", f"{shape}, {window['fock_cutoff']} Fock levels"))
     if probability := report.get("success_probability"):
@@ -81,7 +83,8 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
         if resources["qumodes"]:
             hardware += (
                 f", {_counted(resources['qumodes'], 'qumode')}: "
-                f"{resources['photon_number']:.3g} photons, {resources['squeezing_db']:.1f} dB of squeezing"
+                f"{resources['photon_number']:.3g} photons, "
+                f"{resources['squeezing_db']:.1f} dB of squeezing"
             )
         summary.append(("hardware", hardware))
         rows = [*resources["blocks"].items(), ("all", resources)]

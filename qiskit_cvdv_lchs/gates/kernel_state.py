@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.kernels.sampling import squeezed_state
 from qiskit_cvdv_lchs.kernels.settings import cutoff_for
 from qiskit_cvdv_lchs.planning.ops import inverted
 from qiskit_cvdv_lchs.planning.plan import Layout
@@ -17,6 +18,7 @@ from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for, vector_norm
 from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
 from qiskit_cvdv_lchs.synthesis.elementary import elementary, protected
+from qiskit_cvdv_lchs.synthesis.qubit_register import vector_ops
 from qiskit_cvdv_lchs.synthesis.simulator import preparation_circuit
 from qiskit_cvdv_lchs.synthesis.states import ModeState, Preparation, prepare
 
@@ -100,7 +102,7 @@ def state_circuit(
     simulator: bool = False,
     protect: bool = True,
 ) -> QuantumCircuit:
-    """Lower the gate to native gates, or to one matrix for a simulator."""
+    """Lower the gate to native gates, or to matrices for a simulator."""
     state, variant = gate._state, gate._variant
     layout = Layout(0, qubits_for(state.cutoff), 1, variant.controls)
     ops = prepare(state, preparation, layout.ancilla).ops
@@ -108,3 +110,19 @@ def state_circuit(
         return preparation_circuit(inverted(ops) if variant.inverted else ops, layout)
     allowance = state.tolerance / 4 if protect else np.inf
     return build_circuit(protected(elementary(variant.applied(ops, layout)), allowance), layout)
+
+
+def loading_circuit(gate: KernelStateGate) -> QuantumCircuit:
+    """Lower the gate to qubit gates that load its Fock amplitudes as binary numbers."""
+    state, variant = gate._state, gate._variant
+    layout = Layout(0, qubits_for(state.cutoff), 1)
+    ops = elementary(
+        vector_ops(
+            squeezed_state(state.amplitudes, state.squeezing, state.cutoff), layout.kernel_qubits
+        )
+    )
+    if variant.inverted:
+        ops = inverted(ops)
+    if variant.controls:
+        return build_circuit(ops, layout).control(variant.controls, annotated=False)
+    return build_circuit(protected(ops, state.tolerance / 4), layout)

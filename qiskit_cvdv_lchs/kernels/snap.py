@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_solve
 
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.kernels.fock import position_basis, real_times
@@ -292,7 +292,8 @@ class _DampedInverse:
         # The floor keeps the matrix positive definite in spite of rounding.
         damping = max(damping, 1e-15 * float(np.trace(gram)))
         self.rows = rows
-        self.factor = cho_factor(gram + damping * np.eye(len(gram)), check_finite=False)
+        # NumPy's, because SciPy has a thread pool of its own, and the two would fight for cores.
+        self.factor = np.linalg.cholesky(gram + damping * np.eye(len(gram))).T, False
 
     def __call__(self, change: Array) -> Array:
         if len(self.rows) < self.rows.shape[1]:

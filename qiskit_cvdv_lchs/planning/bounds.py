@@ -81,13 +81,19 @@ def _constant(formula: Formula) -> _Constant:
 
 def _part_constant(terms: Sequence[Term], order: int, splitting: Splitting) -> _Constant:
     sums = [operator for term in terms if (operator := term.paulis()) is not None]
+    if order <= 2 and (len(sums) < len(terms) or _is_banded(sums)):
+        return _matrix_constant(terms, order, stand_in=splitting.stand_ins is not None)
     if order > 2 or sum(map(len, sums)) > _MAX_COMMUTED_STRINGS:
         by_power = _taylor_constant(terms, order)
-    elif len(sums) == len(terms):
-        by_power = _pauli_constant(sums, [term.coupled for term in terms], order)
     else:
-        return _matrix_constant(terms, order, stand_in=splitting.stand_ins is not None)
+        by_power = _pauli_constant(sums, [term.coupled for term in terms], order)
     return _Constant(by_power, float(by_power.sum()))
+
+
+def _is_banded(sums: Sequence[SparsePauliOp]) -> bool:
+    """Return whether the groups are sparse matrices of many strings, which largely cancel."""
+    flips = sum(len(np.unique(operator.paulis.x, axis=0)) for operator in sums)
+    return bool(4 * flips < sum(map(len, sums)) and flips * 2 ** sums[0].num_qubits <= 2**19)
 
 
 def _taylor_constant(terms: Sequence[Term], order: int) -> Array:

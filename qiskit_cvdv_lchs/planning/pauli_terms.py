@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,17 +15,29 @@ from scipy import sparse
 from qiskit_cvdv_lchs.equations.operators import PauliGenerator
 from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting, centre_and_radius
 from qiskit_cvdv_lchs.planning.diagonal_terms import DenseFrame, DiagonalTerm, Place
-from qiskit_cvdv_lchs.planning.diagonals import parity_walk, weighted_cost
+from qiskit_cvdv_lchs.planning.diagonals import Strings, parity_walk, weighted_cost
 from qiskit_cvdv_lchs.planning.ops import Op, conjugated, simplified
 from qiskit_cvdv_lchs.planning.terms import Term
-from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.arrays import Array, walsh_transform
 
-# Up to this width one dense product is faster than a pass for each string.
+# Up to this width one dense product is faster than a pass for each flip.
 _DENSE_QUBITS = 5
+# Up to this width a group's eigenvalues are listed, and not bounded by its weights.
+_ENUMERATED_QUBITS = 12
 
 
 def _mask(bits: Array) -> int:
     return sum(1 << int(bit) for bit in np.flatnonzero(bits))
+
+
+def _entries(weights: Mapping[int, complex], indices: Array) -> Array:
+    """Return Σ weights[z]·(−1)^popcount(z & i) for each index i."""
+    if len(weights) > len(indices).bit_length():
+        spread = np.zeros(len(indices), dtype=complex)
+        spread[list(weights)] = list(weights.values())
+        return len(indices) * walsh_transform(spread)
+    signed = (np.where(np.bitwise_count(indices & z) & 1, -w, w) for z, w in weights.items())
+    return np.asarray(sum(signed))
 
 
 class CommutingTerm(Term):
@@ -32,11 +46,13 @@ class CommutingTerm(Term):
     def __init__(self, operator: SparsePauliOp, *, coupled: bool) -> None:
         self._operator = operator
         self.coupled = coupled
-        self.effort = (
-            min(len(operator), 3) if operator.num_qubits <= _DENSE_QUBITS else len(operator)
-        )
+        flips = len(self._by_flip)
+        self.effort = min(flips, 3) if operator.num_qubits <= _DENSE_QUBITS else flips
         centre, radius = centre_and_radius(operator)
         self.bounds = (centre - radius, centre + radius)
+        if len(operator) > 2 and operator.num_qubits <= _ENUMERATED_QUBITS:
+            eigenvalues = _entries(self._diagonalised[1], np.arange(2**operator.num_qubits)).real
+            self.bounds = (float(eigenvalues.min()), float(eigenvalues.max()))
 
     def _local_frame(self) -> list[Op]:
         """Turn into Z the letter on each qubit where the strings all agree."""
@@ -51,6 +67,11 @@ class CommutingTerm(Term):
 
     @cached_property
     def ops(self) -> list[Op]:
+        frame, strings = self._diagonalised
+        return conjugated(frame, parity_walk(strings, self.rotation))
+
+    @cached_property
+    def _diagonalised(self) -> tuple[list[Op], Strings]:
         frame = self._local_frame()
         x, z = np.array(self._operator.paulis.x), np.array(self._operator.paulis.z)
         turned = [op.qubits[0] for op in frame if op.name == "h"]
@@ -72,13 +93,16 @@ class CommutingTerm(Term):
             frame += stage
         signed = (self._operator.coeffs * (-1j) ** paulis.phase).real
         strings = {_mask(z): float(weight) for z, weight in zip(paulis.z, signed, strict=True)}
-        return conjugated(frame, parity_walk(strings, self.rotation))
+        return frame, strings
 
     @cached_property
-    def _strings(self) -> list[tuple[int, int, float]]:
+    def _by_flip(self) -> dict[int, dict[int, complex]]:
+        """For each x, the weights w of the entries G[i, i ^ x] = Σ w·(−1)^popcount(z & i), by z."""
         paulis = self._operator.paulis
-        rows = zip(paulis.x, paulis.z, self._operator.coeffs.real.tolist(), strict=True)
-        return [(_mask(x), _mask(z), weight) for x, z, weight in rows]
+        flips: dict[int, dict[int, complex]] = defaultdict(dict)
+        for x, z, weight in zip(paulis.x, paulis.z, self._operator.coeffs.real, strict=True):
+            flips[_mask(x)][_mask(z)] = weight * (-1j) ** int(np.sum(x & z))
+        return flips
 
     @cached_property
     def _as_dense(self) -> Term:
@@ -86,20 +110,21 @@ class CommutingTerm(Term):
         return DiagonalTerm(values, DenseFrame(vectors), Place(len(values)), coupled=self.coupled)
 
     def evolve(self, states: Array, angles: Array) -> Array:
-        if self._operator.num_qubits <= _DENSE_QUBITS and len(self._operator) > 1:
+        if self._operator.num_qubits <= _DENSE_QUBITS and len(self._by_flip) > 1:
             return self._as_dense.evolve(states, angles)
         indices = np.arange(states.shape[1])
-        for x, z, weight in self._strings:
-            turn = (weight * angles)[:, None, None]
-            odd = (np.bitwise_count(indices & z) & 1)[:, None]
-            if x:
-                flipped = np.take(states, indices ^ x, axis=1)
-                factor = (-1j) ** (1 + (x & z).bit_count()) * np.sin(turn)
-                flipped *= np.where(odd, -factor, factor)
-                states *= np.cos(turn)
-                states += flipped
-            else:
-                states *= np.where(odd, np.exp(1j * turn), np.exp(-1j * turn))
+        for flip, weights in self._by_flip.items():
+            entries = _entries(weights, indices)[:, None]
+            # Few distinct magnitudes are the rule, and sines are dear.
+            sizes, where = np.abs(entries[:1, 0]), np.zeros(1, dtype=int)
+            if len(weights) > 1:
+                sizes, where = np.unique(np.abs(entries[:, 0]), return_inverse=True)
+            turns = np.outer(angles, sizes)[:, :, None]
+            moved = np.take(states, indices ^ flip, axis=1)
+            moved *= entries
+            moved *= (-1j * angles[:, None, None] * np.sinc(turns / np.pi))[:, where]
+            states *= np.cos(turns)[:, where]
+            states += moved
         return states
 
     def matrix(self) -> sparse.csr_array:
@@ -135,10 +160,11 @@ def grouped_terms(damping: SparsePauliOp, hamiltonian: SparsePauliOp) -> list[Te
     terms = []
     for operator, coupled in ((damping, True), (hamiltonian, False)):
         if operator.coeffs.any():
-            choices = [
-                [CommutingTerm(group, coupled=coupled) for group in _groups(operator, qubit_wise)]
-                for qubit_wise in (True, False)
-            ]
+            groupings = [_flip_groups(operator)]
+            # Many strings to a flip come from a banded matrix, and belong together.
+            if 8 * len(groupings[0]) > len(operator):
+                groupings = [_groups(operator, qubit_wise) for qubit_wise in (True, False)]
+            choices = [[CommutingTerm(g, coupled=coupled) for g in groups] for groups in groupings]
             terms += min(choices, key=_total_cost)
     terms.sort(key=lambda term: weighted_cost(term.ops))
     # Both ends of the list merge with their neighbours in a symmetric formula.
@@ -147,6 +173,13 @@ def grouped_terms(damping: SparsePauliOp, hamiltonian: SparsePauliOp) -> list[Te
 
 def _total_cost(terms: list[CommutingTerm]) -> int:
     return weighted_cost(simplified(op for term in terms for op in term.ops))
+
+
+def _flip_groups(operator: SparsePauliOp) -> list[SparsePauliOp]:
+    """Group the strings that flip the same qubits and are both real or both imaginary."""
+    x, z = operator.paulis.x, operator.paulis.z
+    labels = np.unique(np.c_[x, np.sum(x & z, axis=1) % 2], axis=0, return_inverse=True)[1].ravel()
+    return [operator[np.flatnonzero(labels == label)] for label in range(labels.max() + 1)]
 
 
 def _groups(operator: SparsePauliOp, qubit_wise: bool) -> list[SparsePauliOp]:

@@ -61,6 +61,11 @@ class Routes:
                     found[name] = self.named(name)
             except LCHSError as refusal:
                 refusals.append(refusal)
+        if not found and isinstance(self._generator, Stencil) and not self._generator.is_aligned:
+            raise OutOfReachError(
+                f"a grid of shape {self._generator.shape} has no cheap circuit on a flat index; "
+                "pass model.aligned(), which pads each axis to a power of two"
+            )
         if not found:
             raise refusals[-1]
         return list(found.values())

@@ -28,7 +28,7 @@ def too_many_steps(problem: Problem, formula: Formula) -> OutOfReachError:
     return OutOfReachError(
         f"no product formula is shown to meet tolerance {problem.tolerance:.3g} at t*||A|| = "
         f"{problem.action:.3g} within the limit of {_step_limit(formula):,} steps; shorten the "
-        "time, raise the tolerance, or leave the order and the splitting to the planner"
+        "time, coarsen the grid, raise the tolerance, or leave synthesis to the planner"
     )
 
 

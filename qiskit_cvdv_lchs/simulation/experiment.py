@@ -18,7 +18,6 @@ from qiskit_cvdv_lchs.analysis.report import Report
 from qiskit_cvdv_lchs.analysis.resources import tally
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
 from qiskit_cvdv_lchs.planning.branches import branch_sum
-from qiskit_cvdv_lchs.planning.diagonals import set_bits
 from qiskit_cvdv_lchs.planning.ops import Op, inverted
 from qiskit_cvdv_lchs.planning.plan import Layout
 from qiskit_cvdv_lchs.support import limits
@@ -27,7 +26,7 @@ from qiskit_cvdv_lchs.synthesis.amplification import Amplification
 from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
 from qiskit_cvdv_lchs.synthesis.elementary import elementary, protected
 from qiskit_cvdv_lchs.synthesis.lowering import BLOCKS, Lowering
-from qiskit_cvdv_lchs.synthesis.qubit_register import load_ops, phase_ops
+from qiskit_cvdv_lchs.synthesis.qubit_register import vector_ops
 from qiskit_cvdv_lchs.synthesis.states import Preparation
 from qiskit_cvdv_lchs.transpiler.stage import lowered
 
@@ -133,13 +132,7 @@ class Experiment:
     @cached_property
     def loading_ops(self) -> list[Op]:
         """The elementary gates on the system register that prepare the start."""
-        amplitudes, qubits = self.amplitudes, range(self.gate.num_system_qubits)
-        occupied = np.flatnonzero(amplitudes)
-        if len(occupied) == 1:
-            ops = [Op("x", (qubit,)) for qubit in set_bits(int(occupied[0]))]
-            ops.append(Op("phase", (), (float(np.angle(amplitudes[occupied[0]])),)))
-        else:
-            ops = load_ops(np.abs(amplitudes), qubits) + phase_ops(amplitudes, qubits)
+        ops = vector_ops(self.amplitudes, range(self.gate.num_system_qubits))
         return protected(elementary(ops), self.gate.tolerance / 100)
 
     @property

@@ -12,7 +12,7 @@ from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.kernels.quadrature_fitting import resample
 from qiskit_cvdv_lchs.planning import accuracy
-from qiskit_cvdv_lchs.planning.diagonals import parity_walk, z_strings
+from qiskit_cvdv_lchs.planning.diagonals import parity_walk, set_bits, z_strings
 from qiskit_cvdv_lchs.planning.ops import Op, scaled
 from qiskit_cvdv_lchs.planning.plan import Plan
 from qiskit_cvdv_lchs.support import limits
@@ -75,6 +75,15 @@ def load_ops(amplitudes: Array, qubits: Sequence[int], layers: int | None = None
 def phase_ops(values: Array, qubits: Sequence[int]) -> list[Op]:
     """Return the gates that give each basis state the phase of its value."""
     return parity_walk(z_strings(-np.angle(_padded(values, "edge")), qubits), "rotate")
+
+
+def vector_ops(amplitudes: Array, qubits: Sequence[int]) -> list[Op]:
+    """Return the gates that take |0⟩ to a unit vector, phase included."""
+    occupied = np.flatnonzero(amplitudes)
+    if len(occupied) > 1:
+        return load_ops(np.abs(amplitudes), qubits) + phase_ops(amplitudes, qubits)
+    flips = [Op("x", (qubits[bit],)) for bit in set_bits(int(occupied[0]))]
+    return [*flips, Op("phase", (), (float(np.angle(amplitudes[occupied[0]])),))]
 
 
 def select_ops(

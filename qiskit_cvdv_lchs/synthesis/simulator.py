@@ -11,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.circuit import CircuitInstruction, Instruction, Qubit
 from qiskit.circuit.library import DiagonalGate, UnitaryGate
 from scipy.linalg import block_diag
 
@@ -33,7 +33,11 @@ WITHOUT_A_CIRCUIT = 'use backend="branches", which needs no state vector of the 
 
 
 class ExactInstruction(Instruction):
-    """Aer's "unitary" or "diagonal" as a plain instruction, which optimisers leave alone."""
+    """Aer's "unitary" for a matrix, or its "diagonal" for a vector, with no check or copy.
+
+    Optimisers leave the diagonal alone, as it is no `Gate`. A circuit turns the matrix into a
+    `UnitaryGate`; see `_safe_instructions`.
+    """
 
     def __init__(self, values: Array) -> None:
         width = len(values).bit_length() - 1
@@ -52,6 +56,21 @@ class ExactInstruction(Instruction):
         gate = UnitaryGate(values, check_input=False) if values.ndim == 2 else DiagonalGate(values)
         self.definition = QuantumCircuit(self.num_qubits)
         self.definition.append(gate, range(self.num_qubits))
+
+
+def _safe_instructions(
+    matrix: Array, qubits: list[Qubit], spare: Sequence[Qubit]
+) -> list[CircuitInstruction]:
+    """Return a matrix in a form that Qiskit's optimiser neither rounds nor deletes.
+
+    It synthesises matrices on one or two qubits anew, and deletes those near the identity.
+    """
+    padding = [qubit for qubit in spare if qubit not in qubits][: max(0, 3 - len(qubits))]
+    pieces = [block_diag(*[matrix] * 2 ** len(padding))]
+    if abs(np.trace(matrix)) > 0.999 * len(matrix):
+        signs = (-1.0) ** np.arange(len(pieces[0]))
+        pieces = [signs, pieces[0] * signs]
+    return [CircuitInstruction(ExactInstruction(piece), qubits + padding) for piece in pieces]
 
 
 def _applied(gate: Array, places: Sequence[int], matrix: Array) -> Array:
@@ -97,14 +116,13 @@ def evolution_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
     num_couplings = sum(op.name == "couple" for op in ops)
     limits.require_memory("the circuit", 200 * num_couplings * 2**layout.kernel, WITHOUT_A_CIRCUIT)
 
-    def instruction(run: tuple[Op, ...]) -> CircuitInstruction:
+    def instructions(run: tuple[Op, ...]) -> list[CircuitInstruction]:
         qubits = sorted({qubit for op in run for qubit in op.qubits})
         if run[0].name == "couple":
             signed = np.r_[nodes, -nodes] if qubits else nodes
             diagonal = ExactInstruction(np.exp(-1j * run[0].params[0] * signed))
-            return CircuitInstruction(diagonal, mode + [wires[qubit] for qubit in qubits])
-        unitary = ExactInstruction(_run_matrix(run, qubits))
-        return CircuitInstruction(unitary, [wires[qubit] for qubit in qubits])
+            return [CircuitInstruction(diagonal, mode + [wires[qubit] for qubit in qubits])]
+        return _safe_instructions(_run_matrix(run, qubits), [wires[q] for q in qubits], wires)
 
     written: list[Op] = []
     for kept, group in groupby(ops, key=lambda op: op.name in ("couple", "basis")):
@@ -117,13 +135,14 @@ def evolution_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
         require_matrices(2**layout.kernel)
         nodes, vectors = position_basis(2**layout.kernel)
         circuit.append(ExactInstruction(vectors.T), mode)
-    cache: dict[tuple[Op, ...], CircuitInstruction] = {}
+    cache: dict[tuple[Op, ...], list[CircuitInstruction]] = {}
     # On a long state vector the arithmetic of a wide matrix outweighs the saving in passes.
     most_qubits = 5 if layout.num_qubits <= 14 else 3
     for run in _runs((op for op in written if op.name != "phase"), most_qubits):
         if run not in cache:
-            cache[run] = instruction(run)
-        circuit._append(cache[run])
+            cache[run] = instructions(run)
+        for item in cache[run]:
+            circuit._append(item)
     if num_couplings:
         circuit.append(ExactInstruction(vectors), mode)
     return circuit
@@ -139,8 +158,9 @@ def preparation_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
     def append(matrix: Array, qubits: Sequence[int]) -> None:
         if layout.controls:
             matrix = block_diag(np.eye(len(matrix) * (2**layout.controls - 1)), matrix)
-        wires = [layout.wires[qubit] for qubit in (*qubits, *layout.control_qubits)]
-        circuit.append(ExactInstruction(matrix), wires)
+        wires = [circuit.qubits[layout.wires[q]] for q in (*qubits, *layout.control_qubits)]
+        for item in _safe_instructions(matrix, wires, circuit.qubits):
+            circuit.append(item, copy=False)
 
     for on_ancilla, group in groupby(ops, key=lambda op: bool(op.qubits)):
         if on_ancilla:

@@ -49,6 +49,12 @@ class QubitLCHSPlugin(_Plugin):
     method = "dv"
 
 
+class DefaultStatePlugin(_Plugin):
+    """`kernel_state.default`: "law_eberly", or on qubits only the amplitudes loaded directly."""
+
+    method = "default"
+
+
 class LawEberlyPlugin(_Plugin):
     """`kernel_state.law_eberly`: exact, by Jaynes-Cummings pulses and qubit rotations."""
 

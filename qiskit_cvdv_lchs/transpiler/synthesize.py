@@ -10,12 +10,12 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate, state_circuit
+from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate, loading_circuit, state_circuit
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lchs_circuit, lowering_of
 from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate, source_circuit
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.synthesis.lowering import Lowering
-from qiskit_cvdv_lchs.synthesis.states import PREPARATIONS, Preparation
+from qiskit_cvdv_lchs.synthesis.states import Preparation
 from qiskit_cvdv_lchs.transpiler.targets import machine_kind
 
 
@@ -29,7 +29,7 @@ def chosen_lowering(
 ) -> Lowering:
     """Return the lowering that an `lchs` plugin makes. Options that Qiskit adds are ignored."""
     if method == "default":
-        lowering = lowering_of(gate, "dv" if machine_kind(target) == "qubits" else None)
+        lowering = lowering_of(gate, "dv" if machine_kind(target, options) == "qubits" else None)
     else:
         lowering = lowering_of(gate, method)
     return replace(lowering, layers=_layers(options)) if lowering.method == "dv" else lowering
@@ -56,15 +56,19 @@ def synthesize(
     gate: Any, method: str, target: Target | None, options: Mapping[str, Any]
 ) -> QuantumCircuit | None:
     """Lower one of our gates by a plugin's method; any other gate gives None."""
-    machine = machine_kind(target)
-    if isinstance(gate, KernelStateGate) and method in PREPARATIONS:
-        preparation = chosen_preparation(method, options)
+    machine = machine_kind(target, options)
+    if isinstance(gate, KernelStateGate):
+        if machine == "qubits" and method == "default":
+            return loading_circuit(gate)
+        if machine == "qubits":
+            _warn_of_no_oscillator('kernel_state=["default"]')
+        preparation = chosen_preparation("law_eberly" if method == "default" else method, options)
         return state_circuit(gate, preparation, simulator=machine == "simulator")
-    if isinstance(gate, SourceIntegralGate) and method == "two_modes":
+    if isinstance(gate, SourceIntegralGate):
         if machine == "qubits":
             _warn_of_no_oscillator('solve(source=..., method="dv")')
         return source_circuit(gate, simulator=machine == "simulator")
-    if not isinstance(gate, LCHSGate) or method in (*PREPARATIONS, "two_modes"):
+    if not isinstance(gate, LCHSGate):
         return None
     lowering = chosen_lowering(gate, method, target, options)
     if lowering.method == "cvdv" and machine == "qubits":

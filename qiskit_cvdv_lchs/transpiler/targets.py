@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from qiskit.circuit import ForLoopOp, IfElseOp, SwitchCaseOp, WhileLoopOp
@@ -46,9 +47,15 @@ def simulator_target() -> Target:
     return _target("a state-vector simulator", {"unitary": UnitaryGate, "diagonal": DiagonalGate})
 
 
-def machine_kind(target: Target | None) -> str:
-    """Return "hybrid", "simulator" or "qubits". Where nothing is demanded, native gates stay."""
-    names = set(target.operation_names) if target is not None else set()
+def machine_kind(target: Target | None, options: Mapping[str, Any]) -> str:
+    """Return "hybrid", "simulator" or "qubits". Where nothing is demanded, native gates stay.
+
+    Args:
+        target: The target that a plugin is given.
+        options: Its options. A pass that was given a bare basis tells of it only there.
+    """
+    names = set(getattr(options.get("hls_data"), "device_insts", ()))
+    names.update(target.operation_names if target is not None else ())
     if not names or "cD" in names:
         return "hybrid"
     return "simulator" if {"unitary", "diagonal"} <= names else "qubits"

@@ -50,8 +50,11 @@ def fit():
 
 def snap():
     circuit = holding(lchs.KernelStateGate(paper_kernel()))
+    # The first native circuit imports bosonic-qiskit, which is no part of the search.
+    transpile(circuit, optimization_level=0)
+    began = perf_counter()
     native = transpile(circuit, hls_config=HLSConfig(kernel_state=["snap"]), optimization_level=0)
-    return {"layers": native.count_ops()["SNAP"]}
+    return {"seconds": perf_counter() - began, "layers": native.count_ops()["SNAP"]}
 
 
 def _solved(model, time=1.0, **options):

@@ -80,6 +80,22 @@ def test_inverse_and_control_under_each_plugin(method):
         )
 
 
+def test_on_qubits_only_the_amplitudes_are_loaded_directly():
+    gate = KernelStateGate(paper_kernel())
+    circuit = transpile(holding(gate), basis_gates=["cx", "u"], optimization_level=0)
+    assert circuit.count_ops()["cx"] < 128
+    np.testing.assert_allclose(
+        Statevector(circuit).data[:64], paper_kernel().prepared_state(), atol=1e-12
+    )
+    small = KernelStateGate([0.6, 0.8j, 0, 0])
+    plain, undone = (
+        Operator(transpile(holding(each), basis_gates=["cx", "u"])).data
+        for each in (small, small.inverse().control())
+    )
+    np.testing.assert_allclose(undone[1::2, 1::2], plain.conj().T, atol=1e-9)
+    np.testing.assert_allclose(undone[::2, ::2], np.eye(8), atol=1e-9)
+
+
 def test_equality():
     assert KernelStateGate([0.6, 0.8]) == KernelStateGate([0.6, 0.8]) != KernelStateGate([0.8, 0.6])
     assert KernelStateGate([0.6, 0.8]) != KernelStateGate([0.6, 0.8]).inverse()

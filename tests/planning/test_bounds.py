@@ -27,7 +27,7 @@ def formula_for(value, name, order, steps, time=1.0):
 @st.composite
 def split_problems(draw):
     seed = draw(st.integers(0, 10**6))
-    name = draw(st.sampled_from(["stencil", "sourced", "dense", "grouped", "pauli"]))
+    name = draw(st.sampled_from(["stencil", "sourced", "dense", "grouped", "banded", "pauli"]))
     if name in ("stencil", "sourced"):
         value = models.advection_diffusion(
             draw(st.sampled_from([5, 16, 30, 33, (3, 4)])),
@@ -38,6 +38,9 @@ def split_problems(draw):
             ones = np.ones(value.size)
             value = with_sources(value, ones, [SourceTerm(None, ones)], 1.0)[0]
         name = "stencil"
+    elif name == "banded":
+        bands = random_complex(5, seed) / 3
+        value, name = sum(bands[k] * np.eye(64, k=k) for k in range(-2, 3)), "grouped"
     elif name == "dense":
         value = random_complex((5, 5), seed) / 3
     else:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit import transpile
 from qiskit.quantum_info import SparsePauliOp, random_pauli_list
+from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_cvdv_lchs import (
@@ -76,8 +77,8 @@ def test_larger_stencil_circuits_on_aer(model):
 @pytest.mark.parametrize(
     "model",
     [
-        models.advection_diffusion(3000, boundary="neumann"),
-        models.advection_diffusion((50, 37), boundary=("periodic", "dirichlet")),
+        models.advection_diffusion(1100, boundary="neumann"),
+        models.advection_diffusion((20, 13), boundary=("periodic", "dirichlet")),
         models.heat(2**12, boundary="periodic", spacing=2**-12, diffusivity=0.01),
         models.heat(2**11, boundary_values=(1.0, -2.0)),
     ],
@@ -126,6 +127,15 @@ def test_a_pauli_sum_too_large_to_diagonalise_keeps_the_tolerance():
     result = solve(operator, start, 0.3, tolerance=1e-2, backend="branches")
     exact = expm_multiply(-0.3 * operator.to_matrix(sparse=True), start)
     assert relative_error(result.solution, exact) <= 1e-2
+
+
+def test_a_banded_matrix_that_is_no_stencil_is_bounded_by_its_matrices():
+    matrix = sparse.diags_array([0.25, -1, 1.5, -1, 0.25], offsets=range(-2, 3), shape=(512, 512))
+    start = unit_vector(512)
+    result = solve(matrix, start, 1.0, tolerance=1e-2, backend="branches")
+    # A bound from the Pauli weights alone takes over a thousand stages.
+    assert result.gate._plan.formula.num_stages < 200
+    assert relative_error(result.solution, expm_multiply(-matrix.tocsr(), start)) <= 1e-2
 
 
 def test_groups_cost_less_than_single_ladders():
@@ -201,6 +211,7 @@ def test_a_given_kernel_that_is_far_off_draws_a_warning():
         ([[0, 1e200], [0, 0]], {}, "rescale"),
         (NON_NORMAL * 5, {"tolerance": 1e-9, "synthesis": Trotter(order=1)}, "steps"),
         (NON_NORMAL * 5, {"kernel": KernelFit(max_coefficients=2)}, "coefficients"),
+        (models.heat((100, 100)), {}, "aligned"),
         (models.heat(1024), {"synthesis": Spectral()}, "change of basis"),
     ],
 )

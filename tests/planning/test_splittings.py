@@ -73,6 +73,11 @@ def test_terms_of_a_general_matrix(name, size):
     check(random_complex((size, size), size), name)
 
 
+def test_groups_of_a_banded_matrix_follow_its_flips():
+    matrix = sum(weight * np.eye(128, k=k) for k, weight in ((-2, 1j), (0, 2), (1, -1)))
+    assert len(check(matrix, "grouped").terms) < 30
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_groups_of_pauli_strings(seed):
     operator = SparsePauliOp(random_pauli_list(5, 25, seed=seed), random_complex(25, seed))
