@@ -44,17 +44,19 @@ class Search:
 
     def best(self, formulas: list[Formula]) -> Plan:
         """Return the best plan, from formulas in order of cost."""
-        plans: list[Plan] = []
+        best: Plan | None = None
         for formula in formulas:
-            ceiling = min((self._ceiling(formula, plan) for plan in plans), default=math.inf)
+            ceiling = math.inf if best is None else self._ceiling(formula, best)
             if formula.cost < ceiling and (plan := next(self._plans(formula, ceiling), None)):
-                plans.append(plan)
-        if plans:
-            shift = self._problem.shift_factor
-            return min(plans, key=lambda plan: gate_cost(plan.formula.cost, plan.kernel, shift))
+                best = min(best or plan, plan, key=self._cost)
+        if best is not None:
+            return best
         if self._misses:
             return min(self._misses, key=lambda miss: miss[0])[1]
         raise self._refusals[0] if self._refusals else too_many_steps(self._problem, formulas[0])
+
+    def _cost(self, plan: Plan) -> float:
+        return gate_cost(plan.formula.cost, plan.kernel, self._problem.shift_factor)
 
     @staticmethod
     def _ceiling(formula: Formula, rival: Plan) -> float:
@@ -69,7 +71,11 @@ class Search:
         share = max(self._target - ideal_error(problem, formula), _LEAST_KERNEL_SHARE * budget)
         if not formula.splitting.exact:
             share = budget / 2 if self._fitter.has_shared else min(share, budget / 2)
-        for interval in self._intervals(formula):
+        intervals = self._intervals(formula)
+        for interval in intervals:
+            # A second, wider kernel has a far larger scale, and is for want of any other plan.
+            if ceiling < math.inf and interval[0] < intervals[0][0] - 0.5:
+                return
             try:
                 kernel = self._fitter.cheapest(interval, share, formula.cost)
             except OutOfReachError as refusal:

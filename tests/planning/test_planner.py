@@ -153,6 +153,22 @@ def test_the_report_names_the_cheapest_route():
     assert LCHSGate(models.heat(32), 1.0, tolerance=1e-6).report()["route"]["steps"] is None
 
 
+@pytest.mark.parametrize("points", [4, 16])
+def test_the_planners_choice_is_no_dearer_than_a_forced_route(points):
+    def cost(synthesis):
+        model, source = models.heat(points), np.eye(points)[1]
+        result = solve(
+            model, 0 * source, 1.0, source=source, synthesis=synthesis, backend="branches"
+        )
+        resources = result.report["resources"]
+        oscillator_gates = sum(resources[name] for name in ("D", "cD", "jc", "S"))
+        return (resources["cx"] + 5 * oscillator_gates) * result.gate.scale**2
+
+    assert cost(None) <= 1.01 * min(
+        cost(Trotter(2, None, "stencil")), cost(Trotter(4, None, "dense"))
+    )
+
+
 def test_a_cap_on_work_qubits_trades_qubits_for_gates():
     free, capped = (
         LCHSGate(
