@@ -11,3 +11,12 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = True
 napoleon_use_ivar = True
+
+
+def keep_bars(app, what, name, obj, options, lines):
+    """Docstrings write kets and absolute values with bars, which would be substitutions."""
+    lines[:] = [line if ">>>" in line else line.replace("|", r"\|") for line in lines]
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", keep_bars)

@@ -18,6 +18,7 @@ from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.planning.initial_value import InitialValueProblem
 from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 from qiskit_cvdv_lchs.planning.problem import Problem
+from qiskit_cvdv_lchs.planning.routes import least_qubits
 from qiskit_cvdv_lchs.simulation import aer
 from qiskit_cvdv_lchs.simulation.density import require_room
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
@@ -106,7 +107,7 @@ def solve(
     times = _output_times(time)
     problems = [_pose(generator, initial, source, moment, tolerance) for moment in times]
     if simulator is not None:
-        aer.require_room(simulator, problems[0].problem.generator.num_qubits + 2)
+        aer.require_room(simulator, least_qubits(problems[-1].problem, synthesis))
 
     results: dict[int, Result] = {}
     seeds = np.random.SeedSequence(seed).spawn(len(times))

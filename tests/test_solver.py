@@ -133,9 +133,10 @@ def test_a_users_own_simulator_is_honoured():
     assert Counting.runs == 2
 
 
-def test_a_circuit_too_large_for_the_memory_is_refused_with_advice():
+@pytest.mark.parametrize("points", [2**16, 2**22])
+def test_a_circuit_too_large_for_the_memory_is_refused_with_advice(points):
     with pytest.raises(OutOfReachError, match=r'GiB.*backend="branches"'):
-        solve(models.heat(2**16), np.ones(2**16), 1.0)
+        solve(models.heat(points), np.ones(points), 1.0)
 
 
 @pytest.mark.parametrize(

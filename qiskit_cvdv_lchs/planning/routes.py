@@ -25,6 +25,20 @@ from qiskit_cvdv_lchs.planning.terms import FirstBlockTerm, Splitting, Term
 from qiskit_cvdv_lchs.support import limits
 
 _MAX_STAND_IN_SIZE = 2**18
+_LONG_AXIS = 17
+
+
+def least_qubits(problem: Problem, synthesis: object) -> int:
+    """Return how wide the gate will be at least, in far less time than a plan takes."""
+    generator = problem.generator
+    grid = generator.components[0][1]
+    grid = grid.base if isinstance(grid, Stacked) else grid
+    axes = grid.axes if isinstance(grid, Stencil) and problem.time else ()
+    longest = max((axis.num_qubits for axis in axes if axis.forward.any()), default=0)
+    # An axis too long to be walked through takes its carries, or an AND, in work qubits.
+    work = longest - 2 if longest > _LONG_AXIS else 1
+    cap = getattr(synthesis, "max_work_qubits", None)
+    return generator.num_qubits + 1 + (work if cap is None else min(work, cap))
 
 
 class Routes:
