@@ -78,6 +78,12 @@ def test_a_source_that_changes_with_time(tolerance):
     assert relative_error(result.solution, exact) <= tolerance
 
 
+@pytest.mark.parametrize(("rate", "integral"), [(np.cos, np.sin(1)), (lambda t: t < 0.37, 0.37)])
+def test_a_uniform_damping_that_changes_with_time(rate, integral):
+    result = solve(TimeDependent([(rate, np.eye(2))]), [0, 1], 1.0, tolerance=1e-8)
+    assert result.solution[1] == pytest.approx(np.exp(-integral), rel=1e-8)
+
+
 def test_a_switch_in_mid_course():
     from scipy.linalg import expm
 

@@ -15,7 +15,7 @@ from scipy.integrate import trapezoid
 
 from qiskit_cvdv_lchs.equations import pauli_sums
 from qiskit_cvdv_lchs.equations.generator import Generator
-from qiskit_cvdv_lchs.equations.signals import RESOLUTION, Signal, integrate
+from qiskit_cvdv_lchs.equations.signals import RESOLUTION, Signal, antiderivative, integrate
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, spectral_norm
@@ -128,9 +128,14 @@ def combine(components: Sequence[Component]) -> Generator:
 def _integrated_spectrum(generator: Driven, time: float) -> Interval:
     moments = np.linspace(0, time, RESOLUTION + 1)
     matrices = map(generator.matrix_at, moments)
-    ends = [linalg.eigvalsh((matrix + matrix.conj().T) / 2)[[0, -1]] for matrix in matrices]
-    low, high = trapezoid(ends, moments, axis=0)
-    return float(low), float(high)
+    spectra = np.array([linalg.eigvalsh((matrix + matrix.conj().T) / 2) for matrix in matrices])
+    low, high = trapezoid(spectra[:, [0, -1]] - spectra.mean(axis=1)[:, None], moments, axis=0)
+    # The mean is integrated to rounding: if L is a multiple of the identity, it is the answer.
+    mean = sum(
+        part.to_sparse().diagonal().real.mean() * antiderivative(signal, time)(np.array([time]))[0]
+        for signal, part in generator.components
+    )
+    return float(mean + low), float(mean + high)
 
 
 @lru_cache(maxsize=8)

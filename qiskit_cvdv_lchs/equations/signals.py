@@ -6,6 +6,7 @@ import cmath
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import dill
@@ -83,13 +84,17 @@ class Signal:
         """Return the values at evenly spaced times from 0 to `time`, both included."""
         return np.array([self(moment) for moment in np.linspace(0, time, 4 * RESOLUTION + 1)])
 
-    def antiderivative(self, time: float) -> Callable[[Array], Array]:
-        """Return the function s ↦ ∫₀ˢ f, for s up to `time`."""
-        size = float(np.abs(self.sampled(time)).max())
-        if not size * time:
-            return np.zeros_like
-        solution = integrate(lambda moment, _: [self(moment) / size], np.zeros(1), time, dense=True)
-        return lambda moments: np.asarray(size * solution.sol(moments)[0])
+
+@lru_cache(maxsize=64)
+def antiderivative(signal: Signal | None, time: float) -> Callable[[Array], Array]:
+    """Return the function s ↦ ∫₀ˢ f, for s up to `time`; None is the constant 1."""
+    if signal is None:
+        return np.asarray
+    size = float(np.abs(signal.sampled(time)).max())
+    if not size * time:
+        return np.zeros_like
+    solution = integrate(lambda moment, _: [signal(moment) / size], np.zeros(1), time, dense=True)
+    return lambda moments: np.asarray(size * solution.sol(moments)[0])
 
 
 def _restored_signal(function: bytes, name: str, imaginary: bool) -> Signal:

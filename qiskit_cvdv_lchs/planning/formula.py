@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, groupby, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_cvdv_lchs.equations.signals import Signal
+from qiskit_cvdv_lchs.equations.signals import antiderivative
 from qiskit_cvdv_lchs.planning.diagonals import weighted_cost
 from qiskit_cvdv_lchs.planning.ops import ROTATIONS, Op, merged, scaled, simplified
 from qiskit_cvdv_lchs.planning.terms import Splitting, Term
@@ -50,11 +50,6 @@ def stage_lengths(order: int) -> list[float]:
     return [length * inner for length in lengths for inner in stage_lengths(order - 2)]
 
 
-@lru_cache(maxsize=64)
-def _antiderivative(signal: Signal | None, time: float) -> Callable[[Array], Array]:
-    return np.asarray if signal is None else signal.antiderivative(time)
-
-
 def _stages(terms: Sequence[Term], angles: Array, order: int) -> tuple[Factor, ...]:
     """Return the factors of stages in which term j gets the angle angles[stage, j]."""
     factors = []
@@ -85,7 +80,7 @@ class Formula:
         # Weighing each stage by the integral of the signal over it keeps the formula's order.
         edges = np.clip(np.cumsum([0, *np.tile(lengths, self.steps)]), 0, self.time)
         integrals = {
-            signal: np.diff(_antiderivative(signal, self.time)(edges))
+            signal: np.diff(antiderivative(signal, self.time)(edges))
             for signal in set(self.splitting.signals)
         }
         angles = np.reshape([integrals[s] for s in self.splitting.signals], (-1, len(edges) - 1))
