@@ -15,6 +15,7 @@ from qiskit_cvdv_lchs.equations.stencil import Stencil
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.gates.lchs import METHODS, gate_from_plan
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.planning.initial_value import InitialValueProblem
 from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 from qiskit_cvdv_lchs.planning.problem import Problem
@@ -84,8 +85,7 @@ def solve(
         array([0.368, 0.135])
     """
     tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
-    checks.one_of("method", method, METHODS)
-    Preparation(preparation)
+    _check_method(method, kernel, preparation)
     by_branches = isinstance(backend, str) and backend == "branches"
     if executor is not None and not by_branches:
         raise InputError('executor spreads the branches out, and needs backend="branches"')
@@ -175,6 +175,15 @@ def kernel_for_noise(
     return best_kernel(posed.problem, synthesis, posed.plan(None, synthesis)[0].kernel, fidelity)
 
 
+def _check_method(method: str, kernel: object, preparation: str) -> None:
+    checks.one_of("method", method, METHODS)
+    if Preparation(preparation) != Preparation() and method == "dv":
+        raise InputError('preparation is for an oscillator, and method="dv" has none; leave it out')
+    on_qubits = isinstance(kernel, QuadratureKernel) or getattr(kernel, "register", "") == "qubits"
+    if on_qubits and method != "dv":
+        raise InputError('kernel is for a register of qubits; pass method="dv" with it')
+
+
 def _with_amplitudes(
     experiment: Experiment, simulator: Any, executor: Executor | None, promised: float | None
 ) -> Solution:
@@ -192,6 +201,7 @@ def _with_noise(
     shots: int | None,
     seed: np.random.SeedSequence,
 ) -> Result:
+    experiment = replace(experiment, noisy=noise != Noise())
     run = run_noisy(experiment, noise, simulator)
     if shots is None:
         return NoisySolution(experiment, run.probability, run.state)

@@ -7,6 +7,7 @@ from qiskit_cvdv_lchs import (
     KernelFit,
     LCHSError,
     LCHSWarning,
+    Noise,
     OutOfReachError,
     Trotter,
     models,
@@ -98,6 +99,13 @@ def test_a_solution_that_has_decayed_too_far_draws_a_warning_with_what_holds():
     assert error_of(result, matrix, start) <= result.promised_error < 1
 
 
+def test_a_norm_under_noise_and_amplification_draws_a_warning():
+    noise = Noise(lumped_loss=0.01)
+    result = solve(NON_NORMAL, [1, 0], 0.3, tolerance=0.05, noise=noise, amplify=True)
+    with pytest.warns(LCHSWarning, match="without amplify"):
+        assert result.norm > 0
+
+
 def test_given_steps_that_miss_the_tolerance_promise_nothing():
     result = solve(NON_NORMAL, [1, 0], 1.0, synthesis=Trotter(1, 1))
     assert result.promised_error is None
@@ -151,6 +159,11 @@ def test_a_circuit_too_large_for_the_memory_is_refused_with_advice(points):
         ({"time": 1j}, "time must be a real number"),
         ({"tolerance": 2}, "tolerance must be below 1"),
         ({"method": "cv"}, "method must be one of"),
+        ({"kernel": KernelFit(register="qubits")}, 'pass method="dv"'),
+        ({"method": "dv", "preparation": "snap"}, "preparation is for an oscillator"),
+        ({"backend": AerSimulator(method="density_matrix")}, "gives no amplitudes"),
+        ({"generator": "A.csv"}, "read_matrix"),
+        ({"source": lambda t: [t, 0]}, "TimeDependent"),
         ({"backend": "gpu"}, "backend must be"),
         ({"backend": "branches", "executor": 4}, "executor must be"),
     ],

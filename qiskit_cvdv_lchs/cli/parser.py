@@ -186,7 +186,11 @@ def _add_equation(command: _Parser, *, solving: bool) -> None:
     add("--spacing", **_several(float, "H"), help="between grid points (default 1)")
     add("--velocity", **_several(float, "C"), help="of advection-diffusion (default 1)")
     add("--damping", **_one(float, "Z"), help="of damped-oscillator: x'' + Z x' + W^2 x = 0")
-    add("--frequency", **_one(float, "W"), help="of damped-oscillator")
+    add(
+        "--frequency",
+        **_one(float, "W"),
+        help="of damped-oscillator, whose u is (x, (x' + Z x/2)/w), w = sqrt|W^2 - Z^2/4|",
+    )
 
 
 def _add_output(command: _Parser, name: str) -> None:

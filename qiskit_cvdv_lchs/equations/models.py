@@ -124,10 +124,12 @@ def _for_each_axis(name: str, value: Any, dimensions: int) -> list[Any]:
     return entries
 
 
-def _profile(name: str, value: Any, length: int) -> Array:
+def _profile(name: str, value: Any, length: int, each: str) -> Array:
     values = checks.finite_array(name, value)
     if np.iscomplexobj(values) or values.shape not in ((), (length,)):
-        raise InputError(f"{name} must be a real number, or {length} real numbers, for this axis")
+        raise InputError(
+            f"{name} must be a real number, or {length} real numbers: one for each {each}"
+        )
     return np.broadcast_to(values, length)
 
 
@@ -136,9 +138,12 @@ def _axis(
 ) -> tuple[Axis, tuple[float, float]]:
     checks.one_of("boundary", boundary, _BOUNDARIES)
     spacing = checks.real_number("spacing", spacing, at_least=1e-100, at_most=1e100)
-    conductance = _profile("diffusivity", diffusivity, points + 1) / spacing**2
+    conductance = (
+        _profile("diffusivity", diffusivity, points + 1, "gap, those beyond the ends too")
+        / spacing**2
+    )
     checks.real_number("diffusivity", float(np.min(diffusivity)), at_least=0)
-    drift = _profile("velocity", velocity, points) / (2 * spacing)
+    drift = _profile("velocity", velocity, points, "point") / (2 * spacing)
     diagonal = conductance[:-1] + conductance[1:]
     to_previous, to_next = -conductance[:-1] - drift, -conductance[1:] + drift
     if boundary == "periodic":
@@ -153,7 +158,7 @@ def _axis(
         raise InputError(
             "boundary_values must be a pair (low end, high end), or one pair or None for each axis"
         )
-    low, high = _profile("boundary_values", 0.0 if values is None else values, 2)
+    low, high = _profile("boundary_values", 0.0 if values is None else values, 2, "end")
     if boundary == "neumann":
         # The value beyond each end is the end's own, plus the slope times the spacing.
         diagonal[0] += to_previous[0]

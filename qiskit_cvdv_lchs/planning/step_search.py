@@ -40,7 +40,7 @@ def least_steps(
     The search starts at the steps of `start`. It gives None past the step limit or the ceiling.
     """
     first, second = start.with_steps(1).cost, start.with_steps(2).cost
-    limit = min(_step_limit(start), 1 + (cost_ceiling - first) / max(second - first, 1e-9))
+    limit = min(_step_limit(start), 1 + (cost_ceiling - first) / max(second - first, 1))
     failed, steps = start.steps - 1, start.steps
     for rise in range(_MAX_RISES):
         if steps > limit:

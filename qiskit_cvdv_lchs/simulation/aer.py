@@ -88,6 +88,11 @@ def sample(simulator: Any, circuit: QuantumCircuit, shots: int, seed: int) -> di
 def accepted_amplitudes(experiment: Experiment, simulator: Any) -> Array:
     """Run the circuit, and return the system's amplitudes where all other qubits are 0."""
     gate, options = experiment.gate, simulator.options
+    if options.method not in ("automatic", "statevector", "matrix_product_state", "tensor_network"):
+        raise InputError(
+            f'backend has the method "{options.method}", which gives no amplitudes; use '
+            '"statevector" or "matrix_product_state", or take shots'
+        )
     if options.precision == "single" and gate.tolerance < _SINGLE_PRECISION_FLOOR:
         warnings.warn(
             f"backend works in single precision, which can promise {_SINGLE_PRECISION_FLOOR:g} "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.analysis.report import Report
 from qiskit_cvdv_lchs.analysis.resources import tally
+from qiskit_cvdv_lchs.errors import LCHSWarning
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
 from qiskit_cvdv_lchs.planning.branches import branch_sum
 from qiskit_cvdv_lchs.planning.ops import Op, inverted
@@ -42,6 +44,7 @@ class Experiment:
         method: The `lchs` plugin.
         preparation: The `kernel_state` plugin.
         amplification: The rounds of amplitude amplification, if it was asked for.
+        noisy: Whether it runs under noise.
     """
 
     gate: LCHSGate
@@ -50,6 +53,7 @@ class Experiment:
     method: str
     preparation: str
     amplification: Amplification | None = None
+    noisy: bool = False
 
     @property
     def norm(self) -> float:
@@ -104,6 +108,13 @@ class Experiment:
 
     def norm_of_solution(self, probability: float, share: float) -> float:
         """Return ‖u‖ from the circuit's success probability and u's share of what it accepts."""
+        if self.noisy and self.rounds:
+            warnings.warn(
+                "amplification flattens the success probability, so a little noise moves this "
+                "norm a long way; for the norm, run without amplify=True",
+                LCHSWarning,
+                stacklevel=3,
+            )
         return self.gate.scale * self.norm * math.sqrt(self.unamplified(probability) * share)
 
     def solution(self, accepted: Array) -> Array:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -66,6 +68,15 @@ def finite_array(name: str, values: Any) -> Array:
     """Return `values` as a float or complex array with no NaN or infinity."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them with numbers first")
+    if isinstance(values, str | os.PathLike):
+        raise InputTypeError(
+            f"{name} must be numbers, but is text; for a file, use read_matrix or read_vector"
+        )
+    if inspect.isroutine(values):
+        raise InputTypeError(
+            f"{name} must be numbers, but is a function; write a generator or a source that "
+            "changes with time as TimeDependent([(f, operand), ...])"
+        )
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufcO":
