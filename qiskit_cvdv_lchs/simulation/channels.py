@@ -38,7 +38,7 @@ def _struck_level(populations: Array, power: int) -> float:
     """Return the root-mean-square level at which a noise of rate n^power strikes, or at least 2."""
     levels = np.arange(len(populations))
     rates = populations * levels**power
-    return max(2.0, math.sqrt(rates @ levels**2 / max(rates.sum(), _NEGLIGIBLE)))
+    return max(2.0, math.sqrt(rates @ levels**2 / max(float(rates.sum()), _NEGLIGIBLE)))
 
 
 def _flip(circuit: QuantumCircuit, controls: list[int], target: int) -> None:
