@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from qiskit_cvdv_lchs import models, solve
+from qiskit_cvdv_lchs import analysis, models, solve
 from tests.tools import unit_vector
 
 
@@ -29,3 +29,12 @@ def test_the_branch_evaluator(executor):
     options = {"tolerance": 1e-2, "backend": "branches"}
     spread, serial = (solve(*problem, executor=each, **options) for each in (executor, None))
     np.testing.assert_array_equal(spread.solution, serial.solution)
+
+
+def test_a_sweep_over_kernels(executor):
+    problems = [(models.heat(4), unit_vector(4))]
+    grid = {"weights": [0.5, 0.7], "r": [1.2, 1.6], "r_prime": [0.1, 0.25]}
+    spread, serial = (
+        analysis.scan_kernels(problems, 1.0, executor=each, **grid) for each in (executor, None)
+    )
+    assert spread == serial

@@ -3,6 +3,9 @@
 import copy
 import io
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -143,7 +146,16 @@ def test_qpy_and_draw():
     assert "cd(" in str(transpile(circuit).draw()).lower()
 
 
-def test_a_list_transpiles_in_parallel(monkeypatch):
+def test_a_list_transpiles_in_parallel():
+    # Qiskit forks, which is safe only in a process that has no threads of the test runner.
+    code = "from tests.gates.test_lchs import transpile_in_parallel; transpile_in_parallel()"
+    run = subprocess.run(
+        [sys.executable, "-c", code], cwd=Path(__file__).parents[2], timeout=300, check=False
+    )
+    assert run.returncode == 0
+
+
+def transpile_in_parallel():
     from qiskit.utils import should_run_in_parallel
 
     driven = TimeDependent([(lambda t: 1 + t, NON_NORMAL)])
