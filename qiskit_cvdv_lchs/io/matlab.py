@@ -52,7 +52,8 @@ def read_mat(stream: BinaryIO, request: Request) -> Any:
             name, single = _version_4(stream, request)
         else:
             name, single = _version_5(stream, head, request)
-        value = matlab.loadmat(single, variable_names=[name])[name]
+        # Otherwise SciPy 1.15 converts a sparse variable unchecked, and crashes on a corrupt one.
+        value = matlab.loadmat(single, variable_names=[name], spmatrix=False)[name]
         return checked_coordinates(value) if hasattr(value, "nnz") else value
 
 
