@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import eig_banded, eigh_tridiagonal
 
 from qiskit_cvdv_lchs.support.arrays import Array, frozen
 
@@ -33,7 +33,12 @@ def _chain_basis(couplings: Array) -> tuple[Array, Array]:
     """Diagonalise the symmetric tridiagonal matrix with these couplings and a zero diagonal."""
     if couplings.size == 0:
         return frozen([0.0]), frozen([[1.0]])
-    values, vectors = eigh_tridiagonal(np.zeros(couplings.size + 1), couplings)
+    diagonal = np.zeros(couplings.size + 1)
+    try:
+        values, vectors = eigh_tridiagonal(diagonal, couplings, lapack_driver="stevd")
+    except ValueError:
+        # SciPy 1.15 lacks that driver, and the vectors of its default are two digits worse.
+        values, vectors = eig_banded([diagonal, np.append(couplings, 0)], lower=True)
     # The spectrum is symmetric, and the solver's signs are arbitrary: make both exact.
     signs = np.sign(vectors[-1]) * (-1.0) ** np.arange(couplings.size, -1, -1)
     return frozen((values - values[::-1]) / 2), frozen(vectors * np.where(signs, signs, 1.0))
