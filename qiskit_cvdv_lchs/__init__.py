@@ -9,7 +9,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qiskit_cvdv_lchs.analysis.report import Report as Report
     from qiskit_cvdv_lchs.comparison import Comparison as Comparison
     from qiskit_cvdv_lchs.comparison import compare as compare
     from qiskit_cvdv_lchs.equations import models as models
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.errors import LCHSError as LCHSError
     from qiskit_cvdv_lchs.errors import LCHSWarning as LCHSWarning
     from qiskit_cvdv_lchs.errors import OutOfReachError as OutOfReachError
+    from qiskit_cvdv_lchs.formulas.options import Spectral as Spectral
+    from qiskit_cvdv_lchs.formulas.options import Trotter as Trotter
     from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate as KernelStateGate
     from qiskit_cvdv_lchs.gates.lchs import LCHSGate as LCHSGate
     from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate as SourceIntegralGate
@@ -27,11 +28,10 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.io import write_vector as write_vector
     from qiskit_cvdv_lchs.io.qasm import to_qasm as to_qasm
     from qiskit_cvdv_lchs.kernels import weights as weights
+    from qiskit_cvdv_lchs.kernels.options import KernelFit as KernelFit
     from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel as OscillatorKernel
     from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel as QuadratureKernel
-    from qiskit_cvdv_lchs.planning.options import KernelFit as KernelFit
-    from qiskit_cvdv_lchs.planning.options import Spectral as Spectral
-    from qiskit_cvdv_lchs.planning.options import Trotter as Trotter
+    from qiskit_cvdv_lchs.reporting.report import Report as Report
     from qiskit_cvdv_lchs.simulation.noise import Noise as Noise
     from qiskit_cvdv_lchs.simulation.postselection import postselect_counts as postselect_counts
     from qiskit_cvdv_lchs.simulation.postselection import postselect_state as postselect_state
@@ -61,7 +61,7 @@ _HOMES = {
     "Estimate": "simulation.shots",
     "InputError": "errors",
     "InputTypeError": "errors",
-    "KernelFit": "planning.options",
+    "KernelFit": "kernels.options",
     "KernelStateGate": "gates.kernel_state",
     "LCHSError": "errors",
     "LCHSGate": "gates.lchs",
@@ -74,15 +74,15 @@ _HOMES = {
     "OscillatorKernel": "kernels.oscillator",
     "OutOfReachError": "errors",
     "QuadratureKernel": "kernels.quadrature",
-    "Report": "analysis.report",
+    "Report": "reporting.report",
     "ResourceAnalysis": "transpiler.analysis_passes",
     "SampledSolution": "simulation.shots",
     "Solution": "simulation.results",
     "SourceIntegralGate": "gates.source_integral",
-    "Spectral": "planning.options",
+    "Spectral": "formulas.options",
     "TimeDependent": "equations.signals",
     "Trajectory": "simulation.results",
-    "Trotter": "planning.options",
+    "Trotter": "formulas.options",
     "compare": "comparison",
     "hybrid_target": "transpiler.targets",
     "kernel_for_noise": "solver",

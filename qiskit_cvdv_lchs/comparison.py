@@ -9,12 +9,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qiskit_cvdv_lchs.analysis.report_text import kernel_text, route_text
-from qiskit_cvdv_lchs.analysis.resources import GATE_KINDS
+from qiskit_cvdv_lchs.circuits.counting import GATE_KINDS
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, gate_from_plan, lowering_of
+from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
-from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
+from qiskit_cvdv_lchs.reporting.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.documents import as_document
 from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table

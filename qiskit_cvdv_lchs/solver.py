@@ -10,29 +10,30 @@ from typing import Any
 import numpy as np
 
 from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.equations.sources import on_grid, source_terms, with_sources
 from qiskit_cvdv_lchs.equations.stencil import Stencil
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.gates.lchs import METHODS, gate_from_plan
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.planning.initial_value import InitialValueProblem
-from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
-from qiskit_cvdv_lchs.planning.problem import Problem
-from qiskit_cvdv_lchs.planning.routes import least_qubits
+from qiskit_cvdv_lchs.preparations.base import Preparation
+from qiskit_cvdv_lchs.routes.base import least_qubits
 from qiskit_cvdv_lchs.simulation import aer
 from qiskit_cvdv_lchs.simulation.density import require_room
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
 from qiskit_cvdv_lchs.simulation.kernel_search import best_kernel
-from qiskit_cvdv_lchs.simulation.meter import Meter
 from qiskit_cvdv_lchs.simulation.noise import Noise, checked_noise
-from qiskit_cvdv_lchs.simulation.noisy_run import density_simulator, noisy_meter, run_noisy
+from qiskit_cvdv_lchs.simulation.noisy_run import density_simulator, noisy_sampler, run_noisy
 from qiskit_cvdv_lchs.simulation.results import NoisySolution, Result, Solution, Trajectory
+from qiskit_cvdv_lchs.simulation.shot_sampler import ShotSampler
 from qiskit_cvdv_lchs.simulation.shots import SampledSolution, checked_shots
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import qubits_for, vector_norm
 from qiskit_cvdv_lchs.support.progress import progress
-from qiskit_cvdv_lchs.synthesis.states import Preparation
 
 
 def solve(
@@ -123,8 +124,8 @@ def solve(
         if noise is not None:
             results[index] = _with_noise(experiment, simulator, noise, shots, seeds[index])
         elif shots is not None:
-            meter = Meter.of_circuit(experiment, simulator)
-            results[index] = SampledSolution(experiment, meter, shots, seeds[index])
+            sampler = ShotSampler.of_circuit(experiment, simulator)
+            results[index] = SampledSolution(experiment, sampler, shots, seeds[index])
         else:
             results[index] = _with_amplitudes(experiment, simulator, executor, promised)
     return Trajectory([results[i] for i in range(len(times))]) if np.iterable(time) else results[0]
@@ -205,7 +206,9 @@ def _with_noise(
     run = run_noisy(experiment, noise, simulator)
     if shots is None:
         return NoisySolution(experiment, run.probability, run.state)
-    return SampledSolution(experiment, noisy_meter(experiment, run, noise, simulator), shots, seed)
+    return SampledSolution(
+        experiment, noisy_sampler(experiment, run, noise, simulator), shots, seed
+    )
 
 
 def _output_times(time: Any) -> list[float]:

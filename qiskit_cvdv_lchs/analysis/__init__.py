@@ -1,4 +1,4 @@
-"""Errors, resources, the report, and the paper's analysis as plain functions."""
+"""The paper's analysis as plain functions."""
 
 from qiskit_cvdv_lchs.analysis.closed_forms import limit_coefficients
 from qiskit_cvdv_lchs.analysis.commutators import (
@@ -10,7 +10,7 @@ from qiskit_cvdv_lchs.analysis.commutators import (
 )
 from qiskit_cvdv_lchs.analysis.cutoff_depth import JointOptimum, joint_optimum
 from qiskit_cvdv_lchs.analysis.parameter_scan import KernelScan, ScanPoint, scan_kernels
-from qiskit_cvdv_lchs.analysis.photon_loss import LumpedLoss, loss_kraus, lumped_loss
+from qiskit_cvdv_lchs.analysis.photon_loss import LumpedLoss, lumped_loss
 from qiskit_cvdv_lchs.analysis.state_measures import non_gaussianity, photon_moments, stellar_rank
 from qiskit_cvdv_lchs.analysis.truncation import (
     FockTails,
@@ -20,6 +20,7 @@ from qiskit_cvdv_lchs.analysis.truncation import (
     projection_tail,
     projection_tail_bound,
 )
+from qiskit_cvdv_lchs.kernels.loss import loss_kraus
 
 __all__ = [
     "FockTails",

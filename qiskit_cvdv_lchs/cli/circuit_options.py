@@ -7,10 +7,11 @@ from typing import Any
 from qiskit_cvdv_lchs.cli.conflicts import FIT_FLAGS, FORMULA_FLAGS, OSCILLATOR_FLAGS, refuse
 from qiskit_cvdv_lchs.cli.parser import Arguments
 from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
-from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 
 
 def gate_options(arguments: Arguments) -> dict[str, Any]:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_cvdv_lchs import plots
-from qiskit_cvdv_lchs.analysis.report import describe
-from qiskit_cvdv_lchs.analysis.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.cli.equation import Equation
 from qiskit_cvdv_lchs.gates.lchs import lowering_of
+from qiskit_cvdv_lchs.reporting.report import describe
+from qiskit_cvdv_lchs.reporting.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.simulation.results import NoisySolution, Solution, Trajectory
 from qiskit_cvdv_lchs.simulation.shots import SampledSolution
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm

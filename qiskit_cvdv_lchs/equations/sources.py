@@ -70,7 +70,9 @@ def with_sources(
         size = 1.0 if term.signal is None else float(np.abs(term.signal.sampled(time)).mean())
         # A total coupling ∫γ dt near 1 weighs the spectral shift against the length of β = b/γ.
         rate = 1 / (time * size * math.sqrt(len(terms)))
-        components.append((term.signal, Feed(generator.components[0][1], blocks, block, rate)))
+        components.append(
+            (term.signal, SourceCoupling(generator.components[0][1], blocks, block, rate))
+        )
         start.append(term.values / rate)
     return combine(components), np.concatenate(start)
 
@@ -129,7 +131,7 @@ class Lifted(Stacked):
         return self.base, self.blocks
 
 
-class Feed(Stacked):
+class SourceCoupling(Stacked):
     """−γ |0⟩⟨block| ⊗ I: a block that stays constant and flows into u."""
 
     def __init__(self, base: Generator, blocks: int, block: int, rate: float) -> None:

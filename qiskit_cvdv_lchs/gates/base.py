@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlledGate, Gate
 
+from qiskit_cvdv_lchs.circuits.layout import Variant
 from qiskit_cvdv_lchs.support import checks
-from qiskit_cvdv_lchs.synthesis.lowering import Variant
 
 G = TypeVar("G", bound="PluginGate")
 

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_cvdv_lchs.circuits.building import build_circuit
+from qiskit_cvdv_lchs.circuits.elementary import elementary, protected
+from qiskit_cvdv_lchs.circuits.layout import Layout
+from qiskit_cvdv_lchs.circuits.loading import vector_ops
+from qiskit_cvdv_lchs.circuits.ops import inverted
+from qiskit_cvdv_lchs.circuits.simulator import preparation_circuit
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.sampling import squeezed_state
 from qiskit_cvdv_lchs.kernels.settings import cutoff_for
-from qiskit_cvdv_lchs.planning.ops import inverted
-from qiskit_cvdv_lchs.planning.plan import Layout
+from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, prepare
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for, vector_norm
-from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
-from qiskit_cvdv_lchs.synthesis.elementary import elementary, protected
-from qiskit_cvdv_lchs.synthesis.qubit_register import vector_ops
-from qiskit_cvdv_lchs.synthesis.simulator import preparation_circuit
-from qiskit_cvdv_lchs.synthesis.states import ModeState, Preparation, prepare
 
 
 class KernelStateGate(PluginGate):

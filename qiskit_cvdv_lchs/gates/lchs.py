@@ -9,24 +9,25 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
 
-from qiskit_cvdv_lchs.analysis.report import Report, make_report
+from qiskit_cvdv_lchs.circuits.building import build_circuit
+from qiskit_cvdv_lchs.circuits.elementary import elementary
+from qiskit_cvdv_lchs.circuits.simulator import evolution_circuit
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputError, LCHSWarning
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
-from qiskit_cvdv_lchs.planning.plan import Plan
 from qiskit_cvdv_lchs.planning.planner import make_plan, warn_if_far_off
-from qiskit_cvdv_lchs.planning.problem import Problem
+from qiskit_cvdv_lchs.preparations.base import Preparation
+from qiskit_cvdv_lchs.registers.base import Lowering
+from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.reporting.report import Report, make_report
 from qiskit_cvdv_lchs.support import checks
-from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
-from qiskit_cvdv_lchs.synthesis.elementary import elementary
-from qiskit_cvdv_lchs.synthesis.lowering import Lowering
-from qiskit_cvdv_lchs.synthesis.simulator import evolution_circuit
-from qiskit_cvdv_lchs.synthesis.states import Preparation
 
 METHODS = ("cvdv", "dv")
 

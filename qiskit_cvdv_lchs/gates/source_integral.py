@@ -7,23 +7,23 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_cvdv_lchs.analysis.report import Report
-from qiskit_cvdv_lchs.analysis.source_report import make_source_report
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
-from qiskit_cvdv_lchs.planning.options import Spectral, Trotter
-from qiskit_cvdv_lchs.planning.source_accuracy import MeanProblem
-from qiskit_cvdv_lchs.planning.source_plan import make_source_plan
-from qiskit_cvdv_lchs.support import checks
-from qiskit_cvdv_lchs.synthesis.states import Preparation
-from qiskit_cvdv_lchs.synthesis.two_modes import (
+from qiskit_cvdv_lchs.preparations.base import Preparation
+from qiskit_cvdv_lchs.registers.two_oscillators.accuracy import MeanProblem
+from qiskit_cvdv_lchs.registers.two_oscillators.figures import make_source_report
+from qiskit_cvdv_lchs.registers.two_oscillators.lowering import (
     TwoModeLowering,
     native_evolution,
     simulator_evolution,
 )
+from qiskit_cvdv_lchs.registers.two_oscillators.plan import make_source_plan
+from qiskit_cvdv_lchs.reporting.report import Report
+from qiskit_cvdv_lchs.support import checks
 
 
 class SourceIntegralGate(PluginGate):

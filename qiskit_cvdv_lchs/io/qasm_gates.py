@@ -21,8 +21,8 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import RXGate, RYGate, RZGate
 
+from qiskit_cvdv_lchs.circuits.building import total_phase
 from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.synthesis.circuits import total_phase
 from qiskit_cvdv_lchs.transpiler.nesting import defining_module
 from qiskit_cvdv_lchs.transpiler.recognition import is_oscillator_gate, native_form
 

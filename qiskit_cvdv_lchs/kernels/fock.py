@@ -121,3 +121,8 @@ def hermite_functions(
             previous, current = current, following
         table[start:stop] *= np.exp(exponent)
     return table
+
+
+def decibels(squeezing: float) -> float:
+    """Return a squeezing parameter r in dB."""
+    return 20 * abs(squeezing) / math.log(10)

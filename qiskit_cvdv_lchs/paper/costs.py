@@ -9,6 +9,10 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.converters import circuit_to_dag
 from qiskit.transpiler.passes import HLSConfig
 
+from qiskit_cvdv_lchs.circuits.amplitudes import amplitude_circuit
+from qiskit_cvdv_lchs.circuits.building import build_circuit
+from qiskit_cvdv_lchs.circuits.elementary import elementary
+from qiskit_cvdv_lchs.circuits.layout import Layout
 from qiskit_cvdv_lchs.equations import models
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
@@ -16,11 +20,7 @@ from qiskit_cvdv_lchs.kernels.weights import Beta
 from qiskit_cvdv_lchs.paper import cases
 from qiskit_cvdv_lchs.paper.findings import AER, BRANCHES, CIRCUIT, Findings, Remark
 from qiskit_cvdv_lchs.paper.kernel_states import pulse_counts
-from qiskit_cvdv_lchs.planning.plan import Layout
-from qiskit_cvdv_lchs.synthesis import qubit_register
-from qiskit_cvdv_lchs.synthesis.amplitudes import amplitude_circuit
-from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
-from qiskit_cvdv_lchs.synthesis.elementary import elementary
+from qiskit_cvdv_lchs.registers import qubits as qubit_register
 
 _CONTROL_QUBITS, _LAYERS = 9, 2
 _OTHER = Remark(

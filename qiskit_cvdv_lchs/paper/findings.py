@@ -22,14 +22,14 @@ class Remark(NamedTuple):
         verdict: The verdict if the value is within the bounds; past them it is a mismatch.
         max_ratio: A bound on ours divided by the paper's.
         ceiling: A bound on both values.
-        stand_in: What our computation gives if it is done the paper's way. That must match.
+        shortened: What our computation gives if it is done the paper's way. That must match.
     """
 
     reason: str
     verdict: str = "known difference"
     max_ratio: float | None = None
     ceiling: float | None = None
-    stand_in: float | None = None
+    shortened: float | None = None
 
 
 ROUNDING_NOISE = Remark(
@@ -102,5 +102,5 @@ class Findings:
         """Take the same numbers from a kernel with the paper's window, to explain any miss."""
         for label, (value, _, _) in narrow.values.items():
             if self.values[label].remark is None:
-                remark = Remark(_NARROW_WINDOW, stand_in=value)
+                remark = Remark(_NARROW_WINDOW, shortened=value)
                 self.values[label] = self.values[label]._replace(remark=remark)

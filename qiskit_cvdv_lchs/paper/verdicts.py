@@ -86,7 +86,7 @@ def _verdict(finding: Finding, printed: str) -> tuple[str, str]:
     holds = (
         (remark.max_ratio is None or value <= remark.max_ratio * theirs)
         and (remark.ceiling is None or max(abs(value), abs(theirs)) <= remark.ceiling)
-        and (remark.stand_in is None or agrees(remark.stand_in, printed))
+        and (remark.shortened is None or agrees(remark.shortened, printed))
     )
     return (remark.verdict, remark.reason) if holds else ("mismatch", "")
 

@@ -1,1 +1,1 @@
-"""From a generator, a time and a tolerance to an immutable plan."""
+"""Choosing the route, the formula and the kernel."""

@@ -9,14 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.formulas.accuracy import imaginary_time_error
+from qiskit_cvdv_lchs.formulas.branches import branch_sum
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.planning.accuracy import imaginary_time_error
-from qiskit_cvdv_lchs.planning.branches import branch_sum
-from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
-from qiskit_cvdv_lchs.planning.plan import Plan
-from qiskit_cvdv_lchs.planning.planner import contenders, make_plan
-from qiskit_cvdv_lchs.planning.problem import Problem
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.planning.planner import candidate_formulas, make_plan
+from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 
 # When the tolerance that the solution needs is out of reach, one this much looser is tried.
@@ -50,7 +51,7 @@ class InitialValueProblem:
         tolerance, floor = problem.tolerance, 0.0
         while tolerance > problem.least_tolerance:
             try:
-                formula = contenders(problem.with_tolerance(tolerance), None)[0]
+                formula = candidate_formulas(problem.with_tolerance(tolerance), None)[0]
             except OutOfReachError:
                 break
             states = branch_sum(formula, np.array([-1j]), np.ones(1), generator.embed(unit)[None])

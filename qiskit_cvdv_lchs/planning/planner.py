@@ -17,17 +17,18 @@ from functools import cache, partial
 
 import numpy as np
 
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSWarning
+from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.planning import accuracy
-from qiskit_cvdv_lchs.planning.formula import Formula
-from qiskit_cvdv_lchs.planning.kernel_choice import KernelFitter
-from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
-from qiskit_cvdv_lchs.planning.plan import Plan
-from qiskit_cvdv_lchs.planning.problem import Problem
-from qiskit_cvdv_lchs.planning.routes import Routes
+from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.search import FORMULA_SHARE, Search, ideal_error
-from qiskit_cvdv_lchs.planning.step_search import least_steps, too_many_steps
+from qiskit_cvdv_lchs.registers.fitter import KernelFitter
+from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.routes.base import Routes
 from qiskit_cvdv_lchs.support.arrays import spectral_norm
 
 # Fourth order goes first: it is never far off the best, and so cuts the other searches short.
@@ -72,7 +73,7 @@ def make_plan(
         )
     if not isinstance(kernel, Kernel):
         problem.require_resolvable()
-    formulas = contenders(problem, synthesis, any_time=any_time)
+    formulas = candidate_formulas(problem, synthesis, any_time=any_time)
     if any_time:
         assert isinstance(kernel, Kernel)
         plan = Plan(problem, kernel, formulas[0])
@@ -82,11 +83,11 @@ def make_plan(
     else:
         fitter = KernelFitter(kernel or KernelFit(), shared)
         plan = Search(problem, fitter, fixed_steps=options.steps is not None).best(formulas)
-    rivals = {f.splitting.name: f.cost for f in (*reversed(formulas), plan.formula)}
-    return replace(plan, rivals=tuple(sorted(rivals.items(), key=lambda rival: rival[1])))
+    compared = {f.splitting.name: f.cost for f in (*reversed(formulas), plan.formula)}
+    return replace(plan, compared=tuple(sorted(compared.items(), key=lambda rival: rival[1])))
 
 
-def contenders(
+def candidate_formulas(
     problem: Problem, synthesis: Trotter | Spectral | None, *, any_time: bool = False
 ) -> list[Formula]:
     """Return the formulas worth a kernel, cheapest first, with the steps for an ideal one."""

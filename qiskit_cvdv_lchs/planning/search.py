@@ -6,15 +6,15 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import OutOfReachError
+from qiskit_cvdv_lchs.formulas import accuracy, bounds
+from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.planning import accuracy, bounds
-from qiskit_cvdv_lchs.planning.formula import Formula
-from qiskit_cvdv_lchs.planning.kernel_choice import KernelFitter, gate_cost, kernel_cost
-from qiskit_cvdv_lchs.planning.plan import RESERVE, Plan
-from qiskit_cvdv_lchs.planning.problem import Problem
-from qiskit_cvdv_lchs.planning.step_search import least_steps, too_many_steps
+from qiskit_cvdv_lchs.registers.fitter import KernelFitter, gate_cost, kernel_cost
+from qiskit_cvdv_lchs.registers.plan import RESERVE, Plan
 from qiskit_cvdv_lchs.support.arrays import Interval
 
 # The scale grows with the logarithm of the kernel's error, and the steps with a power of the

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from qiskit import QiskitError, QuantumCircuit
 
+from qiskit_cvdv_lchs.circuits.simulator import WITHOUT_A_CIRCUIT
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSError, LCHSWarning
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
-from qiskit_cvdv_lchs.synthesis.simulator import WITHOUT_A_CIRCUIT
 from qiskit_cvdv_lchs.transpiler.targets import simulator_target
 
 _SINGLE_PRECISION_FLOOR = 1e-3

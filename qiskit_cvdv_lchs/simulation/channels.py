@@ -13,9 +13,9 @@ from functools import lru_cache
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_cvdv_lchs.analysis.photon_loss import loss_kraus
+from qiskit_cvdv_lchs.circuits.simulator import ExactInstruction
+from qiskit_cvdv_lchs.kernels.loss import loss_kraus
 from qiskit_cvdv_lchs.support.arrays import Array
-from qiskit_cvdv_lchs.synthesis.simulator import ExactInstruction
 
 _NEGLIGIBLE = 1e-14
 # A weak step is exact to second order in these, taken at the levels that the noise strikes.

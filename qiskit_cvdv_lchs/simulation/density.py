@@ -9,15 +9,15 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
 
+from qiskit_cvdv_lchs.circuits.building import standard_gate
+from qiskit_cvdv_lchs.circuits.ops import Op
+from qiskit_cvdv_lchs.circuits.oscillator_matrices import OSCILLATOR_NAMES, oscillator_matrix
+from qiskit_cvdv_lchs.circuits.simulator import ExactInstruction
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.kernels.fock import position_basis
-from qiskit_cvdv_lchs.planning.ops import Op
 from qiskit_cvdv_lchs.simulation import aer
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, qubits_for
-from qiskit_cvdv_lchs.synthesis.circuits import standard_gate
-from qiskit_cvdv_lchs.synthesis.oscillator_matrices import OSCILLATOR_NAMES, oscillator_matrix
-from qiskit_cvdv_lchs.synthesis.simulator import ExactInstruction
 
 # Aer copies the matrix on the way in and on the way out.
 _BYTES_PER_ENTRY = 5 * 16

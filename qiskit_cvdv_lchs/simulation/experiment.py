@@ -15,21 +15,21 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit.transpiler.passes import HLSConfig
 
-from qiskit_cvdv_lchs.analysis.report import Report
-from qiskit_cvdv_lchs.analysis.resources import tally
+from qiskit_cvdv_lchs.circuits.building import build_circuit
+from qiskit_cvdv_lchs.circuits.counting import tally
+from qiskit_cvdv_lchs.circuits.elementary import elementary, protected
+from qiskit_cvdv_lchs.circuits.layout import Layout
+from qiskit_cvdv_lchs.circuits.loading import vector_ops
+from qiskit_cvdv_lchs.circuits.ops import Op, inverted
 from qiskit_cvdv_lchs.errors import LCHSWarning
+from qiskit_cvdv_lchs.formulas.branches import branch_sum
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
-from qiskit_cvdv_lchs.planning.branches import branch_sum
-from qiskit_cvdv_lchs.planning.ops import Op, inverted
-from qiskit_cvdv_lchs.planning.plan import Layout
+from qiskit_cvdv_lchs.preparations.base import Preparation
+from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering
+from qiskit_cvdv_lchs.reporting.report import Report
+from qiskit_cvdv_lchs.simulation.amplification import Amplification
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
-from qiskit_cvdv_lchs.synthesis.amplification import Amplification
-from qiskit_cvdv_lchs.synthesis.circuits import build_circuit
-from qiskit_cvdv_lchs.synthesis.elementary import elementary, protected
-from qiskit_cvdv_lchs.synthesis.lowering import BLOCKS, Lowering
-from qiskit_cvdv_lchs.synthesis.qubit_register import vector_ops
-from qiskit_cvdv_lchs.synthesis.states import Preparation
 from qiskit_cvdv_lchs.transpiler.stage import lowered
 
 

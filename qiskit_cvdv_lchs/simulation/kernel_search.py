@@ -6,12 +6,13 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.planning.options import KernelFit, Spectral, Trotter
 from qiskit_cvdv_lchs.planning.planner import make_plan
-from qiskit_cvdv_lchs.planning.problem import Problem
 
 _LOOSEST = 0.1
 _RUNG = math.sqrt(10)

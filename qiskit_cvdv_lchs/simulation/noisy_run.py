@@ -14,10 +14,10 @@ from scipy.linalg import block_diag
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.simulation import channels, density
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
-from qiskit_cvdv_lchs.simulation.meter import Meter
 from qiskit_cvdv_lchs.simulation.noise import Noise, readout_errors
 from qiskit_cvdv_lchs.simulation.qubit_noise import QubitNoise
 from qiskit_cvdv_lchs.simulation.schedule import LUMPED_LOSS, Step, schedule
+from qiskit_cvdv_lchs.simulation.shot_sampler import ShotSampler
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.progress import progress
@@ -122,8 +122,10 @@ def _first_on_system(steps: list[Step], system: int) -> int:
     return next(uses, len(steps))
 
 
-def noisy_meter(experiment: Experiment, run: NoisyRun, noise: Noise, simulator: Any) -> Meter:
-    """Return a meter of the run's final state, in which one more qubit marks a rejected shot."""
+def noisy_sampler(
+    experiment: Experiment, run: NoisyRun, noise: Noise, simulator: Any
+) -> ShotSampler:
+    """Return a sampler of the run's final state, in which one more qubit marks a rejected shot."""
     width, errors = experiment.gate.num_system_qubits, QubitNoise(noise.qubit_noise)
     state = block_diag(run.probability * run.state, 1 - run.probability)
     flips = np.eye(4).reshape(4, 2, 2)
@@ -132,4 +134,4 @@ def noisy_meter(experiment: Experiment, run: NoisyRun, noise: Noise, simulator: 
         for qubit in range(width)
     )
     circuit = density.starting_from(state, width + 2)
-    return Meter(experiment, circuit, simulator, misreadings, has_spare=True)
+    return ShotSampler(experiment, circuit, simulator, misreadings, has_spare=True)

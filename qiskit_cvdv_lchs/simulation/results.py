@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_cvdv_lchs.analysis.report import Report
 from qiskit_cvdv_lchs.errors import InputError, LCHSError, OutOfReachError
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate
+from qiskit_cvdv_lchs.reporting.report import Report
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_cvdv_lchs.analysis.resources import tally
-from qiskit_cvdv_lchs.planning.ops import Op, scaled
+from qiskit_cvdv_lchs.circuits.counting import tally
+from qiskit_cvdv_lchs.circuits.ops import Op, scaled
 from qiskit_cvdv_lchs.simulation.noise import Noise
 
 # Four-point Lobatto: the three gaps between its nodes, and the weight of the node after each.

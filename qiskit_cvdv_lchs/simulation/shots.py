@@ -10,8 +10,8 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
-from qiskit_cvdv_lchs.simulation.meter import Meter
 from qiskit_cvdv_lchs.simulation.results import NoAmplitudesError, Result
+from qiskit_cvdv_lchs.simulation.shot_sampler import ShotSampler
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, qubits_for
 
@@ -93,10 +93,10 @@ class SampledSolution(Result):
     """
 
     def __init__(
-        self, experiment: Experiment, meter: Meter, shots: int, seed: np.random.SeedSequence
+        self, experiment: Experiment, sampler: ShotSampler, shots: int, seed: np.random.SeedSequence
     ) -> None:
-        self._meter, self._seed = meter, seed
-        counts = meter.counts(shots, self._seed_for(""))
+        self._sampler, self._seed = sampler, seed
+        counts = sampler.counts(shots, self._seed_for(""))
         width = experiment.gate.num_system_qubits
         register = np.zeros(2**width, dtype=int)
         register[list(counts)] = list(counts.values())
@@ -165,7 +165,7 @@ class SampledSolution(Result):
         basis = Pauli((group.paulis.z.any(axis=0), group.paulis.x.any(axis=0)))
         if basis.x.any():
             seed = self._seed_for(basis.to_label())
-            rotated = self._meter.rotated_counts(basis, self.shots, seed)
+            rotated = self._sampler.rotated_counts(basis, self.shots, seed)
             states, counts = np.array(list(rotated), dtype=int), np.array(list(rotated.values()))
         else:
             states = np.flatnonzero(self._entries)

@@ -56,6 +56,12 @@ def whole_number(name: str, value: object, *, at_least: int = 1) -> int:
     return int(value)
 
 
+def optional_count(options: object, name: str, at_least: int = 1) -> None:
+    """Check a field of a frozen dataclass that is None or an integer, and store it as an int."""
+    if (value := getattr(options, name)) is not None:
+        object.__setattr__(options, name, whole_number(name, value, at_least=at_least))
+
+
 def one_of(name: str, value: T, allowed: Collection[T]) -> T:
     """Return `value` if it is among `allowed`."""
     if isinstance(value, bool | np.ndarray) or value not in list(allowed):

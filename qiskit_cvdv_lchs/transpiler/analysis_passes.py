@@ -10,15 +10,19 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass, Target, TransformationPass
 from qiskit.transpiler.passes import HLSConfig
 
-from qiskit_cvdv_lchs.analysis.report import assemble, describe, error_section
-from qiskit_cvdv_lchs.analysis.resources import count_resources
-from qiskit_cvdv_lchs.analysis.source_report import describe_source, source_errors, source_resources
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.gates.lchs import METHODS, LCHSGate
 from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate, two_mode_lowering
-from qiskit_cvdv_lchs.synthesis.lowering import Lowering
-from qiskit_cvdv_lchs.synthesis.states import PREPARATIONS, Preparation
-from qiskit_cvdv_lchs.synthesis.two_modes import TwoModeLowering
+from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation
+from qiskit_cvdv_lchs.registers.base import Lowering
+from qiskit_cvdv_lchs.registers.two_oscillators.figures import (
+    describe_source,
+    source_errors,
+    source_resources,
+)
+from qiskit_cvdv_lchs.registers.two_oscillators.lowering import TwoModeLowering
+from qiskit_cvdv_lchs.reporting.report import assemble, describe, error_section
+from qiskit_cvdv_lchs.reporting.resources import count_resources
 from qiskit_cvdv_lchs.transpiler.nesting import our_gates
 from qiskit_cvdv_lchs.transpiler.synthesize import chosen_lowering, chosen_preparation
 

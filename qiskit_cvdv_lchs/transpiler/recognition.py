@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-from qiskit_cvdv_lchs.planning.ops import Op
+from qiskit_cvdv_lchs.circuits.ops import Op
 
 _WITH_REAL_PARAMETERS = {
     "jc": "jc",
@@ -34,7 +34,7 @@ def is_oscillator_gate(operation: Any) -> bool:
 
 
 def _is_ours(operation: Any) -> bool:
-    return _is_instance(operation, "qiskit_cvdv_lchs.synthesis.native_gates", "NativeGate")
+    return _is_instance(operation, "qiskit_cvdv_lchs.circuits.native_gates", "NativeGate")
 
 
 def native_form(operation: Any) -> Op | None:

@@ -13,9 +13,9 @@ from qiskit.transpiler import Target
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate, loading_circuit, state_circuit
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lchs_circuit, lowering_of
 from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate, source_circuit
+from qiskit_cvdv_lchs.preparations.base import Preparation
+from qiskit_cvdv_lchs.registers.base import Lowering
 from qiskit_cvdv_lchs.support import checks
-from qiskit_cvdv_lchs.synthesis.lowering import Lowering
-from qiskit_cvdv_lchs.synthesis.states import Preparation
 from qiskit_cvdv_lchs.transpiler.targets import machine_kind
 
 

@@ -28,12 +28,12 @@ from qiskit_cvdv_lchs import (
     postselect_state,
     to_cv_circuit,
 )
-from qiskit_cvdv_lchs.analysis.report import Report
+from qiskit_cvdv_lchs.circuits import native_gates
+from qiskit_cvdv_lchs.circuits.native_gates import TwoModeGate, bosonic_qiskit
+from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate
-from qiskit_cvdv_lchs.kernels.time_window import fit_window
-from qiskit_cvdv_lchs.planning import accuracy
-from qiskit_cvdv_lchs.synthesis import native_gates
-from qiskit_cvdv_lchs.synthesis.native_gates import TwoModeGate, bosonic_qiskit
+from qiskit_cvdv_lchs.registers.two_oscillators.window import fit_window
+from qiskit_cvdv_lchs.reporting.report import Report
 from tests.tools import (
     NON_NORMAL,
     applied,

@@ -18,9 +18,9 @@ from qiskit.transpiler.passes import HLSConfig
 from scipy.linalg import expm
 
 from qiskit_cvdv_lchs import InputError, InputTypeError, KernelStateGate, LCHSGate, Trotter
+from qiskit_cvdv_lchs.circuits.native_gates import NativeGate, TwoModeGate, bosonic_qiskit
 from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate
 from qiskit_cvdv_lchs.io.qasm import to_qasm
-from qiskit_cvdv_lchs.synthesis.native_gates import NativeGate, TwoModeGate, bosonic_qiskit
 from tests.io import qasm_interpreter
 from tests.tools import NON_NORMAL, for_aer, holding, small_gate, unit_vector
 

@@ -5,9 +5,8 @@ import pytest
 from scipy.linalg import expm
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
-from qiskit_cvdv_lchs.kernels import fitting
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.kernels.regression import Problem, Regression, Setting
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel, fitting
+from qiskit_cvdv_lchs.kernels.oscillator.regression import FitTarget, Regression, Setting
 from tests.kernels.plain_certificate import plain_certificate
 
 fit = OscillatorKernel.fit
@@ -146,7 +145,7 @@ def test_coefficient_choices_trade_coefficients_for_scale(postselection):
 
 @pytest.mark.parametrize("cutoffs", [[None], [None, 16]])
 def test_the_gradient_of_the_cost_matches_differences(cutoffs):
-    problem = Problem(2.0, 1e-2, 10, 1.6)
+    problem = FitTarget(2.0, 1e-2, 10, 1.6)
     setting = Setting(0.4, 0.2, 0.7, 2.5, np.array([0.96, 0.0, -0.28]))
     gradient = Regression(problem, setting, cutoffs).cost()[1]
     point = np.array([0.4, 0.2, 0.7, 2.5, *setting.shape])

@@ -8,7 +8,7 @@ from scipy.special import eval_hermite, gammaln
 
 from qiskit_cvdv_lchs.errors import InputError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.kernels.projection import coefficient_integrals
+from qiskit_cvdv_lchs.kernels.oscillator.projection import coefficient_integrals
 from qiskit_cvdv_lchs.kernels.weights import Beta, HuangAn
 
 PAPER = {"r": 1.6, "r_prime": 0.25, "num_coefficients": 32, "fock_cutoff": 64}

@@ -10,7 +10,7 @@ from qiskit.quantum_info import random_unitary
 from scipy.linalg import expm
 
 from qiskit_cvdv_lchs import LCHSGate, LCHSWarning, OutOfReachError, solve
-from qiskit_cvdv_lchs.planning import accuracy
+from qiskit_cvdv_lchs.formulas import accuracy
 from tests.tools import error_on_aer, random_complex, relative_error, unit_vector
 
 KINDS = ["complex", "dissipative", "non-normal", "indefinite", "singular", "defective"]

@@ -18,7 +18,7 @@ from qiskit_cvdv_lchs import (
     solve,
     weights,
 )
-from qiskit_cvdv_lchs.synthesis.amplification import Amplification
+from qiskit_cvdv_lchs.simulation.amplification import Amplification
 
 
 def papers_kernel():

@@ -8,7 +8,7 @@ from qiskit_aer import AerSimulator
 from scipy.linalg import expm
 
 from qiskit_cvdv_lchs import InputError, InputTypeError, LCHSError, OutOfReachError, models, solve
-from qiskit_cvdv_lchs.simulation.meter import Meter
+from qiskit_cvdv_lchs.simulation.shot_sampler import ShotSampler
 from qiskit_cvdv_lchs.simulation.shots import SampledSolution, shots_needed
 
 NORMAL = np.array([[1.0, 0.5 + 0.3j], [0.5 - 0.3j, 1.5]])
@@ -28,12 +28,12 @@ def test_standard_errors_cover_at_the_expected_rate(amplify):
     # The circuit's final state, made once, serves all the repeats.
     final = QuantumCircuit(pure.circuit.num_qubits)
     final.initialize(Statevector(pure.circuit))
-    meter = Meter(pure._experiment, final, AerSimulator())
+    sampler = ShotSampler(pure._experiment, final, AerSimulator())
     exact = pure.success_probability, np.linalg.norm(u), abs(u[0]) ** 2 / np.vdot(u, u).real
     exact = np.array([*exact, mean_of(OBSERVABLE, u)])
     scores = []
     for seed in np.random.SeedSequence(int(amplify)).spawn(150):
-        run = SampledSolution(pure._experiment, meter, 1000, seed)
+        run = SampledSolution(pure._experiment, sampler, 1000, seed)
         estimates = [
             (run.success_probability, run.success_standard_error),
             run.norm,

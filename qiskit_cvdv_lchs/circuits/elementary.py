@@ -1,0 +1,168 @@
+"""Rewriting a plan's gates as CX, one-qubit gates and native oscillator gates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache, reduce
+
+import numpy as np
+from qiskit import QuantumCircuit, synthesis
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+from qiskit.quantum_info import random_statevector, random_unitary
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import (
+    BasisTranslator,
+    HighLevelSynthesis,
+    Optimize1qGatesDecomposition,
+)
+
+from qiskit_cvdv_lchs.circuits.ops import Basis, Op, inverse, inverted, scaled
+from qiskit_cvdv_lchs.errors import LCHSError
+from qiskit_cvdv_lchs.support.arrays import Array
+
+# Qiskit's optimiser, at levels 2 and 3, deletes gates with smaller angles than these.
+_FRAGILE_BELOW = {"rz": 1e-4, "ry": 1e-4, "p": 1e-4, "r": 1e-5, "jc": 1e-5, "D": 1e-5, "cD": 1e-5}
+_SYNTHESIS_ERROR = 1e-11
+
+
+def elementary(ops: Iterable[Op]) -> list[Op]:
+    """Return the same gates with every composite and abstract one written out."""
+    cache: dict[Op, list[Op]] = {}
+    result: list[Op] = []
+    for op in ops:
+        if op not in cache:
+            cache[op] = _written_out(op)
+        result += cache[op]
+    return result
+
+
+def _written_out(op: Op) -> list[Op]:
+    name, qubits, params = op
+    if name == "couple":
+        return [Op("cD" if qubits else "D", qubits, (0.0, -params[0]))]
+    if name == "rotate":
+        return [Op("rz", qubits, (2 * params[0],)) if qubits else Op("phase", (), (-params[0],))]
+    if name == "cz":
+        return [Op("h", qubits[1:]), Op("cx", qubits), Op("h", qubits[1:])]
+    if name == "cp":
+        first, second = (Op("p", (qubit,), (params[0] / 2,)) for qubit in qubits)
+        return [first, second, Op("cx", qubits), inverse(second), Op("cx", qubits)]
+    if name == "and":
+        turn, outer = Op("ry", qubits[2:], (math.pi / 4,)), Op("cx", qubits[1:])
+        back = inverse(turn)
+        return [turn, outer, turn, Op("cx", qubits[::2]), back, outer, back]
+    if name == "mcx":
+        return placed(_multi_controlled_x(params[0], len(qubits) > params[0] + 1), qubits)
+    if name == "basis":
+        if params[0][1]:
+            return inverted(placed(_basis_change(inverse(op).params), qubits))
+        return placed(_basis_change(params), qubits)
+    return [op]
+
+
+def placed(ops: Iterable[Op], qubits: tuple[int, ...]) -> list[Op]:
+    """Move gates from the qubits 0, 1, ... to `qubits`."""
+    return [op._replace(qubits=tuple(qubits[index] for index in op.qubits)) for op in ops]
+
+
+def from_circuit(circuit: QuantumCircuit) -> list[Op]:
+    """Return the gates of a circuit of CX and one-qubit rotations, and its phase."""
+    ops = [
+        Op(
+            item.name,
+            tuple(circuit.find_bit(qubit).index for qubit in item.qubits),
+            tuple(map(float, item.params)),
+        )
+        for item in circuit.data
+    ]
+    return ops + [Op("phase", (), (float(circuit.global_phase),))] * bool(circuit.global_phase)
+
+
+def _in_cx_and_u(circuit: QuantumCircuit) -> QuantumCircuit:
+    # `transpile` would first import every stage plugin in the environment, which takes seconds.
+    basis, library = ["cx", "u"], SessionEquivalenceLibrary
+    unroll = HighLevelSynthesis(
+        basis_gates=basis, equivalence_library=library, qubits_initially_zero=False
+    )
+    passes = [unroll, BasisTranslator(library, basis), Optimize1qGatesDecomposition(basis)]
+    return PassManager(passes).run(circuit)
+
+
+@lru_cache(maxsize=64)
+def _multi_controlled_x(num_controls: int, with_work_qubit: bool) -> list[Op]:
+    method = synthesis.synth_mcx_1_clean_b95 if with_work_qubit else synthesis.synth_mcx_noaux_v24
+    return from_circuit(_in_cx_and_u(method(num_controls)))
+
+
+def basis_matrix(chain: tuple[tuple[Basis, bool], ...]) -> Array:
+    """Return the matrix of a "basis" gate from its parameters."""
+    matrices = [basis.matrix.conj().T if adjoint else basis.matrix for basis, adjoint in chain]
+    return np.asarray(reduce(np.matmul, reversed(matrices)), dtype=complex)
+
+
+@lru_cache(maxsize=64)
+def _basis_change(chain: tuple[tuple[Basis, bool], ...]) -> list[Op]:
+    """Synthesise a unitary, and check it: Qiskit rounds near-special blocks to special ones."""
+    matrix = basis_matrix(chain)
+    probe = random_statevector(len(matrix), seed=0)
+    best_error, best = math.inf, QuantumCircuit()
+    for circuit in _attempts(matrix):
+        error = float(np.linalg.norm(probe.copy().evolve(circuit).data - matrix @ probe.data))
+        if error < best_error:
+            best_error, best = error, circuit
+        if error < _SYNTHESIS_ERROR:
+            break
+    if best_error > 100 * _SYNTHESIS_ERROR:
+        raise LCHSError(
+            f"Qiskit synthesised a change of basis only to {best_error:.1g}; "
+            'use Trotter(splitting="grouped")'
+        )
+    return from_circuit(best)
+
+
+def _attempts(matrix: Array) -> Iterator[QuantumCircuit]:
+    """Yield circuits for a unitary, each with a random first part that makes the rest generic."""
+    width = len(matrix).bit_length() - 1
+    for seed in range(4):
+        circuit, first = QuantumCircuit(width), np.eye(1)
+        if seed < 2:
+            for qubit in range(width):
+                local = random_unitary(2, seed=seed * width + qubit)
+                circuit.unitary(local, [qubit])
+                first = np.kron(local.data, first)
+        else:
+            first = random_unitary(len(matrix), seed=seed).data
+            circuit.compose(synthesis.qs_decomposition(first), inplace=True)
+        circuit.compose(synthesis.qs_decomposition(matrix @ first.conj().T), inplace=True)
+        yield _in_cx_and_u(circuit)
+
+
+def _angle(op: Op) -> float:
+    """Return the size of a gate that the optimiser would delete, and else zero."""
+    if op.name not in _FRAGILE_BELOW:
+        return 0.0
+    values = op.params if op.name in ("D", "cD") else op.params[:1]
+    size = math.hypot(*values) if all(isinstance(v, float) for v in values) else 0.0
+    return size if size < _FRAGILE_BELOW[op.name] else 0.0
+
+
+def protected(ops: list[Op], allowance: float) -> list[Op]:
+    """Keep Qiskit's optimiser from deleting small rotations that add up to more than `allowance`.
+
+    Each becomes a rotation that overshoots, a barrier, and the way back.
+    """
+    sizes = {op: _angle(op) for op in set(ops)}
+    if not any(sizes.values()):
+        return ops
+    angles = np.sort([size for op in ops if (size := sizes[op])])
+    # An oscillator gate's angle is multiplied by x̂ or by √n, which is typically a few units.
+    too_much = angles[4 * np.cumsum(angles) > allowance]
+    result: list[Op] = []
+    for op in ops:
+        if len(too_much) and sizes[op] >= too_much[0]:
+            detour = 0.01 / sizes[op]
+            result += [scaled(op, detour + 1), Op("barrier", op.qubits), scaled(op, -detour)]
+        else:
+            result.append(op)
+    return result

@@ -1,0 +1,67 @@
+"""Where a gate's qubits lie."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qiskit_cvdv_lchs.circuits.ops import Op, controlled, inverted
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A gate's qubits: system, kernel register, ancillas, after any control qubits.
+
+    An `Op` numbers them system, ancillas, kernel register, controls, so that a term's gates do not
+    depend on the kernel.
+    """
+
+    system: int
+    kernel: int
+    ancillas: int
+    controls: int = 0
+
+    @property
+    def num_qubits(self) -> int:
+        """The width of the gate."""
+        return self.system + self.kernel + self.ancillas + self.controls
+
+    @property
+    def ancilla(self) -> int:
+        """The first ancilla, as an `Op` numbers it."""
+        return self.system
+
+    @property
+    def kernel_qubits(self) -> tuple[int, ...]:
+        """The kernel register, as an `Op` numbers it."""
+        first = self.system + self.ancillas
+        return tuple(range(first, first + self.kernel))
+
+    @property
+    def control_qubits(self) -> tuple[int, ...]:
+        """The controls, as an `Op` numbers them."""
+        return tuple(range(self.num_qubits - self.controls, self.num_qubits))
+
+    @property
+    def wires(self) -> list[int]:
+        """For each qubit as an `Op` numbers it, its place among the gate's qubits."""
+        places = range(self.controls, self.num_qubits)
+        after_kernel = self.system + self.kernel
+        return [
+            *places[: self.system],
+            *places[after_kernel:],
+            *places[self.system : after_kernel],
+            *range(self.controls),
+        ]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Whether a gate is inverted, and how many controls it has."""
+
+    inverted: bool = False
+    controls: int = 0
+
+    def applied(self, ops: list[Op], layout: Layout) -> list[Op]:
+        """Return the gates of this variant."""
+        ops = inverted(ops) if self.inverted else ops
+        return list(controlled(ops, layout.control_qubits)) if self.controls else ops

@@ -1,0 +1,1 @@
+"""Product formulas, their error bounds, and the branch evaluator."""

@@ -1,0 +1,163 @@
+"""How far a kernel and a product formula are from exp(−At): measured if cheap, or else bounded."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qiskit_cvdv_lchs.equations.generator import ROUNDING, hermitian_parts
+from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.formulas import bounds
+from qiskit_cvdv_lchs.formulas.branches import branch_sum, evaluation_cost, significant
+from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, spectral_norm
+
+MAX_MEASURED_QUBITS = 8
+
+# In entries passed over: a few seconds.
+_MEASUREMENT_COST = 4e8
+# A certificate takes time in proportion to the width, and no kernel is any good on this much.
+_MAX_CERTIFIED_WIDTH = 2000
+
+
+def can_measure(problem: Problem, formula: Formula, num_branches: int) -> bool:
+    """Return whether the whole block can be worked out in a few seconds."""
+    generator = problem.generator
+    return generator.num_qubits <= MAX_MEASURED_QUBITS and (
+        evaluation_cost(formula, num_branches, generator.size, 2**generator.num_qubits)
+        <= _MEASUREMENT_COST
+    )
+
+
+def num_branches(kernel: Kernel) -> int:
+    """Return how many of a kernel's branches the evaluator goes through."""
+    return len(significant(*kernel.branches())[0])
+
+
+def block(problem: Problem, formula: Formula, nodes: Array, weights: Array) -> Array:
+    """Return Σ wⱼ U(xⱼ), with a row for each state of the register and a column for each input."""
+    generator = problem.generator
+    inputs = np.eye(2**generator.num_qubits)[generator.positions]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return branch_sum(formula, nodes, weights, inputs).T
+
+
+def on_register(problem: Problem, matrix: Array) -> Array:
+    """Return a matrix of the user's size in the shape of `block`."""
+    padded = np.zeros((2**problem.generator.num_qubits, matrix.shape[1]), dtype=complex)
+    padded[problem.generator.positions] = matrix
+    return padded
+
+
+def distance(problem: Problem, scaled_block: Array) -> float:
+    """Return the spectral distance to exp(−At); leakage into the padding counts."""
+    return spectral_norm(scaled_block - on_register(problem, problem.propagator))
+
+
+def measured_error(problem: Problem, kernel: Kernel, formula: Formula) -> float:
+    """Return ‖scale·B − exp(−At)‖₂."""
+    return distance(problem, kernel.scale * block(problem, formula, *kernel.branches()))
+
+
+def exact_block(problem: Problem, formula: Formula, nodes: Array, weights: Array) -> Array | None:
+    """Return `block` with no product formula, or None where that is too dear to work out."""
+    generator = problem.generator
+    if formula.splitting.exact:
+        affordable = can_measure(problem, formula, len(nodes))
+        return block(problem, formula, nodes, weights) if affordable else None
+    if generator.time_dependent or generator.num_qubits > MAX_MEASURED_QUBITS:
+        return None
+    damping, hamiltonian = (
+        problem.time * m.toarray() for m in hermitian_parts(generator.to_sparse())
+    )
+    nodes, weights = significant(nodes, weights)
+    if not hamiltonian.any():
+        values, vectors = np.linalg.eigh(damping)
+        transfer = np.exp(-1j * np.outer(values, nodes)) @ weights
+        return on_register(problem, (vectors * transfer) @ vectors.conj().T)
+    if len(nodes) * generator.size**3 > _MEASUREMENT_COST / 2:
+        return None
+    total = np.zeros_like(hamiltonian, dtype=complex)
+    for node, weight in zip(nodes, weights, strict=True):
+        values, vectors = np.linalg.eigh(node * damping + hamiltonian)
+        total += (vectors * (weight * np.exp(-1j * values))) @ vectors.conj().T
+    return on_register(problem, total)
+
+
+def imaginary_time_error(problem: Problem, formula: Formula) -> float:
+    """Return ‖Π exp(−θG) − exp(−At)‖₂, which an ideal kernel would leave, or a bound on it."""
+    if can_measure(problem, formula, 1):
+        return distance(problem, block(problem, formula, np.array([-1j]), np.ones(1)))
+    return formula.splitting.defect + bounds.imaginary_time_bound(formula)
+
+
+def spectrum(problem: Problem, formula: Formula) -> Interval:
+    """Return the interval of tL as the formula applies it, which clipping may have narrowed."""
+    low, high = problem.interval
+    if formula.splitting.exact and high > low:
+        high = max(low, min(high, formula.frequencies[1]))
+    return low, high
+
+
+def certificate(kernel: Kernel, interval: Interval) -> float:
+    """Return the kernel's certificate, or infinity where it would be too large to matter."""
+    low, high = interval
+    if (
+        high - low > _MAX_CERTIFIED_WIDTH
+        or abs(low + math.log(kernel.scale)) > 300
+        or abs(low) > 700
+    ):
+        return math.inf
+    return kernel.certificate(interval)
+
+
+def trotter_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
+    """Bound scale·‖B − B_exact‖₂ from commutators and certificates alone.
+
+    This is the lesser of the branches' own bounds, weighed by the kernel, and the bound in
+    imaginary time, to which postselection continues both products up to a certificate each.
+    """
+    if formula.splitting.exact:
+        return 0.0
+    in_real_time, continued = _branch_wise(kernel, formula), bounds.imaginary_time_bound(formula)
+    if continued >= in_real_time:
+        return in_real_time
+    certificates = certificate(kernel, formula.frequencies) + certificate(kernel, problem.interval)
+    return min(in_real_time, continued + certificates)
+
+
+def _branch_wise(kernel: Kernel, formula: Formula) -> float:
+    nodes, weights = kernel.branches()
+    return kernel.scale * float(np.abs(weights) @ bounds.branch_bounds(formula, nodes))
+
+
+def error_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
+    """Bound ‖scale·B − exp(−At)‖₂ without working out any real branch."""
+    on_spectrum = certificate(kernel, spectrum(problem, formula))
+    if formula.splitting.exact:
+        return on_spectrum + formula.splitting.defect
+    # Each factor adds its rounding, which in a long product is not nothing.
+    rounding = 4 * ROUNDING * kernel.scale * sum(len(b.step) * b.repeats for b in formula.blocks)
+    bound = on_spectrum + _branch_wise(kernel, formula)
+    if _nearly_covers(kernel, formula.frequencies):
+        continued = certificate(kernel, formula.frequencies) + imaginary_time_error(
+            problem, formula
+        )
+        bound = min(bound, continued)
+    return bound + rounding
+
+
+def _nearly_covers(kernel: Kernel, interval: Interval) -> bool:
+    if kernel.interval is None:
+        return True
+    return interval[0] > kernel.interval[0] - 1 and interval[1] < kernel.interval[1] + 4
+
+
+def assured_error(problem: Problem, kernel: Kernel, formula: Formula, enough: float) -> float:
+    """Return the bound on the total error if it is under `enough`, or else try to measure it."""
+    bound = error_bound(problem, kernel, formula)
+    if bound > enough and can_measure(problem, formula, num_branches(kernel)):
+        return measured_error(problem, kernel, formula)
+    return bound

@@ -1,0 +1,175 @@
+"""Rigorous bounds on the error of a product formula, from commutators and with no ‖x̂‖ in them.
+
+With Gᵢ the terms and Rᵢ the sum of those after Gᵢ, one step of length Δ errs by at most
+Δ²/2 · Σ‖[Rᵢ, Gᵢ]‖ at first order, and by Δ³ · Σ(‖[Rᵢ, [Rᵢ, Gᵢ]]‖/12 + ‖[Gᵢ, [Gᵢ, Rᵢ]]‖/24) at
+second (Childs et al., Phys. Rev. X 11, 011020). Both hold for contractions as for unitaries. Higher
+orders are bounded by the remainder of the Taylor series.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.polynomial import polynomial
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_cvdv_lchs.equations.generator import sparse_norm_bound
+from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting
+from qiskit_cvdv_lchs.formulas.formula import Formula, stage_lengths
+from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.routes.terms.base import Term
+from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+
+_MAX_COMMUTED_STRINGS = 1200
+
+Graded = dict[int, Any]
+"""An operator that is a polynomial in the branch k: its coefficient for each power."""
+
+
+@dataclass(frozen=True)
+class _Constant:
+    """The C in the bound C·Δ^(p+1) for one step: by powers of |k|, and at k = −i."""
+
+    by_power: Array
+    imaginary: float
+
+
+_known: WeakKeyDictionary[Splitting, dict[int, _Constant]] = WeakKeyDictionary()
+
+
+def branch_bounds(formula: Formula, nodes: Array) -> Array:
+    """Bound the formula's error on each real branch k."""
+    if formula.splitting.signals is not None:
+        return np.full(len(nodes), 2.0)
+    constant = polynomial.polyval(np.abs(nodes), _constant(formula).by_power)
+    return np.asarray(np.minimum(2.0, constant * _step_factor(formula)))
+
+
+def imaginary_time_bound(formula: Formula) -> float:
+    """Bound ‖Π exp(−θG) − exp(−At)‖₂."""
+    low = formula.frequencies[0]
+    if formula.order > 2 or formula.splitting.signals is not None or low < -600:
+        return math.inf
+    return math.exp(-low) * relative_estimate(formula)
+
+
+def relative_estimate(formula: Formula) -> float:
+    """Return the bound in imaginary time without its growth factor, to guide a search."""
+    return _constant(formula).imaginary * _step_factor(formula)
+
+
+def _step_factor(formula: Formula) -> float:
+    return formula.time * (formula.time / formula.steps) ** formula.order
+
+
+def _constant(formula: Formula) -> _Constant:
+    splitting, order = formula.splitting, formula.order
+    known = _known.setdefault(splitting, {})
+    if order not in known:
+        parts = () if splitting.exact else splitting.short_parts or splitting.parts
+        constants = [_part_constant(part, order, splitting) for part in parts if len(part) > 1]
+        known[order] = _Constant(
+            sum((constant.by_power for constant in constants), np.zeros(order + 2)),
+            sum(constant.imaginary for constant in constants),
+        )
+    return known[order]
+
+
+def _part_constant(terms: Sequence[Term], order: int, splitting: Splitting) -> _Constant:
+    sums = [operator for term in terms if (operator := term.paulis()) is not None]
+    if order <= 2 and (len(sums) < len(terms) or _is_banded(sums)):
+        return _matrix_constant(terms, order, shortened=splitting.short_parts is not None)
+    if order > 2 or sum(map(len, sums)) > _MAX_COMMUTED_STRINGS:
+        by_power = _taylor_constant(terms, order)
+    else:
+        by_power = _pauli_constant(sums, [term.coupled for term in terms], order)
+    return _Constant(by_power, float(by_power.sum()))
+
+
+def _is_banded(sums: Sequence[SparsePauliOp]) -> bool:
+    """Return whether the groups are sparse matrices of many strings, which largely cancel."""
+    flips = sum(len(np.unique(operator.paulis.x, axis=0)) for operator in sums)
+    return bool(4 * flips < sum(map(len, sums)) and flips * 2 ** sums[0].num_qubits <= 2**19)
+
+
+def _taylor_constant(terms: Sequence[Term], order: int) -> Array:
+    radii = np.zeros(2)
+    for term in terms:
+        radii[int(term.coupled)] += (term.bounds[1] - term.bounds[0]) / 2
+    stretch = sum(map(abs, stage_lengths(order)))
+    powers = [
+        math.comb(order + 1, a) * radii[1] ** a * radii[0] ** (order + 1 - a)
+        for a in range(order + 2)
+    ]
+    return np.asarray(np.array(powers) * (1 + stretch ** (order + 1)) / math.factorial(order + 1))
+
+
+def _pauli_constant(sums: Sequence[SparsePauliOp], coupled: Sequence[bool], order: int) -> Array:
+    """Sum the commutators string by string: each is zero, or twice the product of the weights."""
+    whole = SparsePauliOp.sum(list(sums))
+    clash = anticommuting(whole.paulis, whole.paulis).astype(float)
+    sizes = [len(operator) for operator in sums]
+    power = np.repeat(np.array(coupled, dtype=int), sizes)
+    weights = np.abs(whole.coeffs) * (power == np.arange(2)[:, None])
+    result = np.zeros(order + 2)
+    for stop, size, own_power in zip(np.cumsum(sizes), sizes, map(int, coupled), strict=True):
+        own, rest = slice(stop - size, stop), slice(stop, None)
+        pairs = np.abs(whole.coeffs[own, None]) * clash[own, rest]
+        for rest_power in range(2):
+            products = 2 * pairs * weights[rest_power, rest]
+            if order == 1:
+                result[own_power + rest_power] += products.sum() / 2
+                continue
+            for outer, share in ((rest, 1 / 12), (own, 1 / 24)):
+                # A string anticommutes with a product if it does with exactly one of its factors.
+                with_own, with_rest = clash[outer, own], clash[outer, rest]
+                reach = (
+                    with_own @ products.sum(axis=1)
+                    + with_rest @ products.sum(axis=0)
+                    - 2 * np.sum(with_own * (with_rest @ products.T), axis=1)
+                )
+                first = own_power + rest_power
+                result[first : first + 2] += 2 * share * weights[:, outer] @ np.abs(reach)
+    return result
+
+
+def _matrix_constant(terms: Sequence[Term], order: int, *, shortened: bool) -> _Constant:
+    # A stand-in shares its row and column sums with the real operator, but not its norm.
+    def norm(matrix: Any) -> float:
+        return (
+            sparse_norm_bound(matrix)
+            if shortened or matrix.shape[0] > 256
+            else spectral_norm(matrix.toarray())
+        )
+
+    by_power, imaginary = np.zeros(order + 2), 0.0
+    rest: Graded = {}
+    for term in reversed(terms):
+        own = {int(term.coupled): term.matrix()}
+        inner = _commutator(rest, own)
+        nested = [(inner, 1 / 2)]
+        if order == 2:
+            nested = [(_commutator(rest, inner), 1 / 12), (_commutator(own, inner), 1 / 24)]
+        for operator, share in nested:
+            for power, matrix in operator.items():
+                by_power[power] += share * norm(matrix)
+            if operator:
+                imaginary += share * norm(sum((-1j) ** p * m for p, m in operator.items()))
+        rest = _added(rest, own)
+    return _Constant(by_power, imaginary)
+
+
+def _added(first: Graded, second: Graded) -> Graded:
+    return first | {power: first.get(power, 0) + matrix for power, matrix in second.items()}
+
+
+def _commutator(first: Graded, second: Graded) -> Graded:
+    result: Graded = {}
+    for p, left in first.items():
+        result = _added(result, {p + q: left @ right - right @ left for q, right in second.items()})
+    return result

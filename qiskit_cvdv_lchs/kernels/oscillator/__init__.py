@@ -1,0 +1,5 @@
+"""Kernels that are two Fock states of one oscillator."""
+
+from qiskit_cvdv_lchs.kernels.oscillator.kernel import OscillatorKernel
+
+__all__ = ["OscillatorKernel"]

@@ -1,0 +1,1 @@
+"""The ways to prepare an oscillator's state."""

@@ -1,0 +1,1 @@
+"""What holds the kernel: an oscillator, qubits, or two oscillators."""

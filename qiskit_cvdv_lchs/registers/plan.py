@@ -1,0 +1,81 @@
+"""The plan: everything that was chosen, for builders, evaluator and counter to read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from qiskit_cvdv_lchs.circuits.layout import Layout
+from qiskit_cvdv_lchs.circuits.ops import ROTATIONS, Op, scaled
+from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.formulas.formula import Formula, neighbours_merged
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.support import limits
+
+RESERVE = 0.05
+"""The share of the budget that is left for an inexact preparation or a sampled kernel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A kernel and a product formula for one problem.
+
+    Attributes:
+        problem: What was asked for.
+        kernel: The kernel, with the scale and the spectral shift.
+        formula: The factors of the evolution.
+        error: A bound on ‖scale·B − exp(−At)‖₂ that is within the budget, or None if the user's
+            own kernel or step count decides the error.
+        compared: Each route that was compared, with the planner's cost of its gates.
+    """
+
+    problem: Problem
+    kernel: Kernel
+    formula: Formula
+    error: float | None = None
+    compared: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def layout(self) -> Layout:
+        """The qubits. The pulses' ancilla, idle during the evolution, is also a work qubit."""
+        system = self.problem.generator.num_qubits
+        for_pulses = int(isinstance(self.kernel, OscillatorKernel))
+        ancillas = max(self.formula.splitting.width - system, for_pulses)
+        return Layout(system, self.kernel.num_qubits, ancillas)
+
+    @property
+    def slack(self) -> float:
+        """The error that a lowering may add to scale·B."""
+        budget = self.problem.budget
+        return RESERVE * budget if self.error is None else max(budget - self.error, 0.0)
+
+    def at_time(self, time: float) -> Plan:
+        """Return the same choices for another time."""
+        problem = replace(self.problem, time=time)
+        return Plan(problem, self.kernel, replace(self.formula, time=time), compared=self.compared)
+
+    def evolution(self, offset: float, stretch: Any = None) -> list[Op]:
+        """Return the gates of exp(+i·offset·x̂) and of the product formula.
+
+        Args:
+            offset: The spectral shift.
+            stretch: A Qiskit parameter that multiplies the formula's time.
+        """
+        limits.require_at_most(
+            "the number of gates",
+            self.formula.size,
+            limits.MAX_GATES,
+            'raise the tolerance, or evaluate it without a circuit by backend="branches"',
+        )
+        ops = list(self.formula.ops)
+        shift = [Op("couple", (), (-offset,))] if offset else []
+        if stretch is not None:
+            return shift + [scaled(op, stretch) if op.name in ROTATIONS else op for op in ops]
+        ops[:1] = neighbours_merged(shift + ops[:1])
+        # If L is a multiple of the identity, the shift is all there is to it.
+        cancelled = ops and ops[0].name == "couple" and abs(ops[0].params[0]) <= 1e-14 * abs(offset)
+        return ops[1:] if cancelled else ops
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Plan:
+        return self

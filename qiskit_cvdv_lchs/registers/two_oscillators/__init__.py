@@ -1,0 +1,1 @@
+"""The source integral, with the elapsed time in a second oscillator."""

@@ -1,0 +1,161 @@
+"""Choosing the window, the kernel and the formula of the two-oscillator source integral.
+
+The first guess gives the window 45% of the budget, the kernel 20% and the formula 25%. The three
+are then checked together, and tightened until they keep the tolerance.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.step_search import least_steps
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.registers.fitter import KernelFitter
+from qiskit_cvdv_lchs.registers.plan import RESERVE, Plan
+from qiskit_cvdv_lchs.registers.two_oscillators.accuracy import (
+    MeanProblem,
+    SourceBlock,
+    ideal_error,
+)
+from qiskit_cvdv_lchs.registers.two_oscillators.window import TimeWindow, fit_window
+from qiskit_cvdv_lchs.routes.base import Routes
+from qiskit_cvdv_lchs.support import limits
+
+_WINDOW_SHARE, _KERNEL_SHARE, _FORMULA_SHARE = 0.45, 0.2, 0.25
+_WIDEST_EDGE = 0.25
+_ATTEMPTS = 6
+_ONE_OSCILLATOR = "use solve(source=...), which takes one oscillator"
+
+
+@dataclass(frozen=True, eq=False)
+class SourcePlan:
+    """A plan for the kernel's oscillator, and the window of the second one.
+
+    Attributes:
+        plan: The kernel and the formula. Its slack is half of what the tolerance leaves, and the
+            window's preparation gets the other half.
+        window: The state of the second oscillator.
+    """
+
+    plan: Plan
+    window: TimeWindow
+
+    @property
+    def scale(self) -> float:
+        """The paper's α_K·α_τ."""
+        return self.plan.kernel.scale * self.plan.problem.time
+
+    def __deepcopy__(self, memo: dict[int, object]) -> SourcePlan:
+        return self
+
+
+def make_source_plan(problem: MeanProblem, synthesis: Trotter | Spectral | None) -> SourcePlan:
+    """Return a plan that keeps the tolerance both at its Fock cutoffs and at twice them.
+
+    A step count that is given is used as it is, with a warning if it falls short.
+    """
+    _require_plannable(problem, synthesis)
+    starts = _starts(problem, synthesis)
+    fixed_steps = isinstance(synthesis, Trotter) and synthesis.steps is not None
+    fitter, target = KernelFitter(KernelFit()), (1 - RESERVE) * problem.budget
+    misses = []
+    for attempt in range(_ATTEMPTS):
+        budget = problem.budget / 2**attempt
+        window = _window(problem, _WINDOW_SHARE * budget)
+        formula = _formula(problem, starts, _FORMULA_SHARE * budget, fixed_steps=fixed_steps)
+        low, high = problem.interval
+        if attempt and not formula.splitting.exact:
+            # On what the factors can add up to, the kernel's error does not depend on the steps.
+            low, high = min(low, formula.frequencies[0]), max(high, formula.frequencies[1])
+        kernel = fitter.cheapest((low, high), _KERNEL_SHARE * budget, formula.cost)
+        assert isinstance(kernel, OscillatorKernel)
+        error = SourceBlock(problem, kernel, window, formula).error
+        if error <= target:
+            doubled = kernel.with_cutoff(2 * kernel.fock_cutoff)
+            error = max(error, SourceBlock(problem, doubled, window.doubled(), formula).error)
+        if error <= target:
+            return SourcePlan(Plan(problem, kernel, formula, (error + problem.budget) / 2), window)
+        misses.append((error, SourcePlan(Plan(problem, kernel, formula), window)))
+        if fixed_steps and (attempt or ideal_error(problem, formula) > target):
+            break
+    error, closest = min(misses, key=lambda miss: miss[0])
+    shortfall = (
+        f"two oscillators are shown to reach only {error / problem.norm:.2g} here, and not the "
+        f"tolerance {problem.tolerance:.3g}"
+    )
+    if not fixed_steps:
+        raise OutOfReachError(f"{shortfall}; raise it, or {_ONE_OSCILLATOR}")
+    warnings.warn(f"{shortfall}; give more steps, or leave steps out", LCHSWarning, stacklevel=3)
+    return closest
+
+
+def _require_plannable(problem: MeanProblem, synthesis: object) -> None:
+    if not isinstance(synthesis, Trotter | Spectral | None):
+        raise InputTypeError(
+            f"synthesis must be a Trotter or a Spectral, but is a {type(synthesis).__name__}"
+        )
+    if problem.generator.time_dependent:
+        raise InputError(f"generator must be constant for two oscillators; {_ONE_OSCILLATOR}")
+    limits.require_at_most(
+        "the size of generator", problem.generator.size, DIAGONALISABLE_SIZE, _ONE_OSCILLATOR
+    )
+    if problem.shift_factor * 1e-9 > problem.budget:
+        raise OutOfReachError(
+            f"the integral's norm is only {problem.norm / problem.shift_factor:.2g} times the "
+            f"least scale, too small to resolve at tolerance {problem.tolerance:.3g}; shorten the "
+            "time or raise the tolerance"
+        )
+
+
+def _window(problem: MeanProblem, error: float) -> TimeWindow:
+    """Return a window that changes the mean by about `error`."""
+    # Edges of width ϱ multiply the mean (1 − exp(−z))/z by exp(ϱ²z²/4).
+    points = problem.exponents
+    sensitivity = max(float(np.abs(points * np.expm1(-points)).max()), 1e-300)
+    edge = min(_WIDEST_EDGE, 2 * math.sqrt(error / sensitivity))
+    return fit_window(edge, min(error / problem.shift_factor, 0.1) / 20)
+
+
+def _starts(problem: MeanProblem, synthesis: Trotter | Spectral | None) -> list[Formula]:
+    """Return the contending formulas. No eigenvalue is clipped, since τ starts at zero."""
+    routes = Routes(problem, synthesis.max_work_qubits if synthesis else None, any_time=True)
+    options = synthesis if isinstance(synthesis, Trotter) else Trotter()
+    name = "spectral" if isinstance(synthesis, Spectral) else options.splitting
+    splittings = (
+        routes.promising(spectral=not synthesis) if name == "auto" else [routes.named(name)]
+    )
+    return [
+        Formula(splitting, order, 1 if splitting.exact else options.steps or 1, problem.time)
+        for splitting in splittings
+        for order in ((1,) if splitting.exact else (options.order,) if options.order else (2, 4))
+    ]
+
+
+def _formula(
+    problem: MeanProblem, starts: list[Formula], error: float, *, fixed_steps: bool
+) -> Formula:
+    """Return the cheapest formula that adds about `error`, or the best with the user's steps."""
+    if fixed_steps:
+        return min(starts, key=lambda start: (max(ideal_error(problem, start), error), start.cost))
+    found = [start for start in starts if start.splitting.exact]
+    for start in starts:
+        ceiling = min((formula.cost for formula in found), default=math.inf)
+        if not start.splitting.exact and (
+            steps := least_steps(start, lambda each: ideal_error(problem, each), error, ceiling)
+        ):
+            found.append(replace(start, steps=steps))
+    if not found:
+        raise OutOfReachError(
+            f"no product formula is shown to meet tolerance {problem.tolerance:.3g} within the "
+            "limit of steps; shorten the time or raise the tolerance"
+        )
+    return min(found, key=lambda formula: formula.cost)

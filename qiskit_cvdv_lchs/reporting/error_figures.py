@@ -1,0 +1,225 @@
+"""A lowering's errors and success probability, each measured if that is cheap or else bounded."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.formulas.figures import Figure, conditional_infidelities
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
+from qiskit_cvdv_lchs.registers.base import Lowering
+from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+
+ERROR_NAMES = (
+    "model",
+    "synthesis",
+    "trotter",
+    "total",
+    "relative",
+    "fixed_scale",
+    "worst_infidelity",
+    "kernel",
+    "fock_cutoff",
+    "certificate",
+    "trotter_bound",
+)
+
+# The true oscillator's quadrature grows with the interval; past this nothing is any good.
+_MAX_REACH = 500
+
+
+def _measured(value: float) -> Figure:
+    return Figure(float(value), "measured")
+
+
+def _bound(value: float) -> Figure:
+    return Figure(float(value), "bound")
+
+
+class ErrorFigures:
+    """The figures of one lowering. Every block here is held with its scale."""
+
+    def __init__(self, lowering: Lowering) -> None:
+        self._plan = lowering.plan
+        self._problem, self._formula = self._plan.problem, self._plan.formula
+        self._target, self._made = lowering.target_kernel, lowering.made_kernel
+        self._scale = self._plan.kernel.scale
+        self._spectrum = accuracy.spectrum(self._problem, self._formula)
+        # No scaled block can be further off than this.
+        self._worst = self._scale + self._problem.shift_factor
+
+    def _exact_block(self, kernel: Kernel) -> Array | None:
+        block = accuracy.exact_block(self._problem, self._formula, *kernel.branches())
+        return None if block is None else kernel.scale * block
+
+    @cached_property
+    def _target_block(self) -> Array | None:
+        return self._exact_block(self._target)
+
+    @cached_property
+    def _made_block(self) -> Array | None:
+        return self._target_block if self._made is self._target else self._exact_block(self._made)
+
+    @cached_property
+    def _circuit_block(self) -> Array | None:
+        problem, formula, made = self._problem, self._formula, self._made
+        if not accuracy.can_measure(problem, formula, accuracy.num_branches(made)):
+            return None
+        return made.scale * accuracy.block(problem, formula, *made.branches())
+
+    @cached_property
+    def _ideal_kernel(self) -> Kernel | None:
+        """The same states on an oscillator with no cutoff, as a converged quadrature."""
+        target = self._target
+        reach = max(abs(end - target.offset) for end in self._spectrum)
+        if not isinstance(target, OscillatorKernel):
+            return target
+        if reach > _MAX_REACH:
+            return None
+        nodes, weights = target.ideal_branches(reach)
+        return QuadratureKernel(nodes, target.scale * weights)
+
+    @cached_property
+    def _ideal_block(self) -> Array | None:
+        if self._ideal_kernel is self._target:
+            return self._target_block
+        return None if self._ideal_kernel is None else self._exact_block(self._ideal_kernel)
+
+    def _off_exact(self, kernel: Kernel | None, block: Array | None) -> Figure:
+        if block is not None:
+            return _measured(accuracy.distance(self._problem, block))
+        bound = math.inf if kernel is None else accuracy.certificate(kernel, self._spectrum)
+        return _bound(min(self._worst, bound + self._formula.splitting.defect))
+
+    @cached_property
+    def model(self) -> Figure:
+        """‖α·B_target − exp(−At)‖₂, with exact evolution and exact states."""
+        return self._off_exact(self._target, self._target_block)
+
+    @cached_property
+    def kernel(self) -> Figure:
+        """The model error on an oscillator with no Fock cutoff, as on a device."""
+        return self._off_exact(self._ideal_kernel, self._ideal_block)
+
+    @property
+    def fock_cutoff(self) -> Figure:
+        """What the simulator's Fock cutoff changes in α·B_target."""
+        if self._ideal_kernel is self._target:
+            return _measured(0)
+        if self._ideal_block is None or self._target_block is None:
+            return _bound(self.model.value + self.kernel.value)
+        return _measured(spectral_norm(self._target_block - self._ideal_block))
+
+    @property
+    def certificate(self) -> Figure:
+        """The kernel's certificate on this spectrum, which bounds the model error for every H."""
+        return self._off_exact(self._target, None)
+
+    @cached_property
+    def synthesis(self) -> Figure:
+        """‖B_prepared − B_target‖₂, without α."""
+        if self._made is self._target:
+            return _measured(0)
+        if self._made_block is not None and self._target_block is not None:
+            return _measured(spectral_norm(self._made_block - self._target_block) / self._scale)
+        made, target = (
+            kernel.scale * kernel.branches()[1] for kernel in (self._made, self._target)
+        )
+        return _bound(
+            np.abs(made - np.pad(target, (0, len(made) - len(target)))).sum() / self._scale
+        )
+
+    @cached_property
+    def trotter_bound(self) -> Figure:
+        """The bound on the Trotter error from commutators and certificates alone."""
+        return _bound(
+            accuracy.trotter_bound(self._problem, self._made, self._formula) / self._scale
+        )
+
+    @property
+    def trotter(self) -> Figure:
+        """‖B − B_prepared‖₂, without α."""
+        if self._formula.splitting.exact:
+            return _measured(0)
+        if self._circuit_block is not None and self._made_block is not None:
+            return _measured(spectral_norm(self._circuit_block - self._made_block) / self._scale)
+        by_triangle = (self.total.value + self.model.value) / self._scale + self.synthesis.value
+        return _bound(min(self.trotter_bound.value, by_triangle))
+
+    @cached_property
+    def total(self) -> Figure:
+        """‖α·B − exp(−At)‖₂."""
+        if self._circuit_block is not None:
+            return _measured(accuracy.distance(self._problem, self._circuit_block))
+        bound = accuracy.error_bound(self._problem, self._made, self._formula)
+        if self._made is not self._target:
+            inexact = self._scale * self.synthesis.value
+            bound = min(
+                bound, accuracy.error_bound(self._problem, self._target, self._formula) + inexact
+            )
+        return _bound(min(bound, self._worst))
+
+    @property
+    def relative(self) -> Figure:
+        """The total error over ‖exp(−At)‖₂: the figure that the tolerance is about."""
+        return self.total._replace(value=self.total.value / max(self._problem.norm, 1e-300))
+
+    @cached_property
+    def _columns(self) -> tuple[Array, Array] | None:
+        """The circuit's and the exact output for each basis input, over the shift's factor."""
+        if self._circuit_block is None:
+            return None
+        exact = accuracy.on_register(self._problem, self._problem.propagator)
+        return self._circuit_block / self._problem.shift_factor, exact / self._problem.shift_factor
+
+    @property
+    def fixed_scale(self) -> Figure:
+        """The paper's ε_F: the total error in the Frobenius norm, relative."""
+        if self._columns is None:
+            return _bound(
+                self.total.value
+                / max(
+                    self._least_gain,
+                    self._problem.norm / math.sqrt(self._problem.generator.size),
+                    1e-300,
+                )
+            )
+        outputs, exact = self._columns
+        return _measured(
+            np.linalg.norm(outputs - exact) / max(float(np.linalg.norm(exact)), 1e-300)
+        )
+
+    @property
+    def _least_gain(self) -> float:
+        return math.exp(-self._problem.interval[1])
+
+    @property
+    def worst_infidelity(self) -> Figure:
+        """The largest infidelity of the postselected state, over the basis inputs."""
+        if self._columns is None:
+            return _bound(min(1.0, self.total.value / max(self._least_gain, 1e-300)) ** 2)
+        return _measured(conditional_infidelities(*self._columns).max())
+
+    def success_probability(self) -> dict[str, float | str]:
+        """Return its range over the basis inputs, and the paper's bound on its perturbation."""
+        error, shift = self.total.value / self._scale, self._problem.shift_factor / self._scale
+        if self._circuit_block is None:
+            ends = (
+                max(self._least_gain / self._scale - error, 0.0) ** 2,
+                min(shift + error, 1.0) ** 2,
+            )
+        else:
+            probabilities = np.linalg.norm(self._circuit_block / self._scale, axis=0) ** 2
+            ends = float(probabilities.min()), float(probabilities.max())
+            shift = self._problem.norm / self._scale
+        return {
+            "min": ends[0],
+            "max": ends[1],
+            "kind": self.total.kind,
+            "perturbation_bound": min(1.0, 2 * shift * error + error * error),
+        }

@@ -1,0 +1,129 @@
+"""The report of one gate: what it costs, and how wrong it is."""
+
+from __future__ import annotations
+
+import json
+import os
+from typing import Any
+
+from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.registers.base import Lowering
+from qiskit_cvdv_lchs.reporting import report_text
+from qiskit_cvdv_lchs.reporting.error_figures import ERROR_NAMES, ErrorFigures
+from qiskit_cvdv_lchs.reporting.resources import count_resources
+from qiskit_cvdv_lchs.support.documents import as_document, read_document
+from qiskit_cvdv_lchs.support.files import write_whole
+
+FORMAT = "qiskit-cvdv-lchs report"
+VERSION = 1
+
+
+class Report(dict[str, Any]):
+    """A dictionary of plain JSON values that prints as tables, in a terminal and in a notebook.
+
+    Wrap an entry of `circuit.metadata["lchs"]` in it to read that entry the same way.
+    """
+
+    def __str__(self) -> str:
+        return report_text.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return report_text.as_html(self)
+
+    def to_json(self) -> str:
+        """Return the report as JSON, with its format and version."""
+        return json.dumps(self, indent=2, allow_nan=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report to a JSON file."""
+        write_whole(path, self.to_json() + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Report:
+        """Read a report that `save` wrote."""
+        report = cls(as_document(FORMAT, VERSION, read_document(path, FORMAT, VERSION)))
+        try:
+            str(report)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{os.fspath(path)} is a damaged report: {error!r}; make the report again"
+            ) from None
+        return report
+
+
+def describe(lowering: Lowering) -> dict[str, Any]:
+    """Return the part of a report that says what was asked for and what was chosen."""
+    plan, kernel = lowering.plan, lowering.target_kernel
+    problem, formula = plan.problem, plan.formula
+    about_kernel: dict[str, Any] = {
+        "interval": list(plan.kernel.interval) if plan.kernel.interval else None,
+        "certified_error": plan.kernel.certified_error,
+    }
+    if isinstance(kernel, OscillatorKernel):
+        names = ("num_coefficients", "fock_cutoff", "postselection", "r", "r_prime", "offset")
+        about_kernel |= {name: getattr(kernel, name) for name in names}
+        about_kernel["preparation"] = lowering.preparation.method
+    else:
+        about_kernel |= {
+            "num_nodes": len(kernel.branches()[0]),
+            "num_qubits": kernel.num_qubits,
+            "l1_norm": kernel.scale,
+            "layers": lowering.layers,
+        }
+    unbound, exact = lowering.stretch is not None, formula.splitting.exact
+    body = {
+        "method": lowering.method,
+        "size": problem.generator.size,
+        "time": None if unbound else problem.time,
+        "tolerance": problem.tolerance,
+        "scale": plan.kernel.scale,
+        "spectral_interval": None if unbound else list(problem.interval),
+        "inverted": lowering.variant.inverted,
+        "controls": lowering.variant.controls,
+        "route": {
+            "splitting": formula.splitting.name,
+            "order": None if exact else formula.order,
+            "steps": None if exact else formula.steps,
+            "compared": dict(plan.compared),
+        },
+        "kernel": about_kernel,
+    }
+    return as_document(FORMAT, VERSION, body)
+
+
+def error_section(lowering: Lowering) -> dict[str, Any]:
+    """Return the errors and the success probability; an unbound time has none."""
+    if lowering.stretch is not None:
+        return {
+            "errors": dict.fromkeys(ERROR_NAMES),
+            "error_kinds": dict.fromkeys(ERROR_NAMES),
+            "success_probability": None,
+        }
+    source = ErrorFigures(lowering)
+    figures = {name: getattr(source, name) for name in ERROR_NAMES}
+    return {
+        "errors": {name: min(figure.value, 1e300) for name, figure in figures.items()},
+        "error_kinds": {name: figure.kind for name, figure in figures.items()},
+        "success_probability": source.success_probability(),
+    }
+
+
+def assemble(
+    description: dict[str, Any], resources: dict[str, Any] | None, errors: dict[str, Any] | None
+) -> Report:
+    """Join the sections that are there."""
+    report = Report(description | ({} if resources is None else {"resources": dict(resources)}))
+    report |= errors or {}
+    if resources is not None:
+        probability = report.get("success_probability")
+        report["resources"]["expected_attempts"] = probability and {
+            end: 1 / probability[other] if probability[other] > 1e-300 else None
+            for end, other in (("min", "max"), ("max", "min"))
+        }
+    return report
+
+
+def make_report(lowering: Lowering) -> Report:
+    """Return the whole report of a lowering."""
+    return assemble(describe(lowering), count_resources(lowering), error_section(lowering))

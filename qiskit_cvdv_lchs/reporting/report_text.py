@@ -1,0 +1,107 @@
+"""A report as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit_cvdv_lchs.circuits.counting import GATE_KINDS, TWO_MODE_KINDS
+from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
+
+_ERROR_TITLES = {
+    "relative": "total, relative",
+    "total": "total",
+    "model": "  model",
+    "kernel": "    kernel's own",
+    "window": "    time window",
+    "fock_cutoff": "    Fock cutoff",
+    "synthesis": "  synthesis / scale",
+    "trotter": "  Trotter / scale",
+    "fixed_scale": "fixed-scale (Frobenius)",
+    "worst_infidelity": "worst infidelity",
+    "certificate": "certificate",
+}
+
+
+def as_text(report: Mapping[str, Any]) -> str:
+    """Return the report for a terminal."""
+    return "\n\n".join(map(text_table, _tables(report)))
+
+
+def as_html(report: Mapping[str, Any]) -> str:
+    """Return the report for a notebook."""
+    return "".join(html_table(rows, header=i > 0) for i, rows in enumerate(_tables(report)))
+
+
+def route_text(report: Mapping[str, Any]) -> str:
+    """Return the route in a few words."""
+    route = report["route"]
+    if route["order"] is None:
+        return f"{route['splitting']}, no product formula"
+    steps = _counted(route["steps"], "step")
+    return f"{route['splitting']} splitting, order {route['order']}, {steps}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def kernel_text(report: Mapping[str, Any]) -> str:
+    """Return the kernel in a few words."""
+    kernel = report["kernel"]
+    if report["method"] == "dv":
+        return f"{kernel['num_nodes']} nodes on {kernel['num_qubits']} qubits"
+    return (
+        f"{_counted(kernel['num_coefficients'], 'coefficient')} by {kernel['preparation']}, "
+        f"{kernel['postselection']} postselection, {kernel['fock_cutoff']} Fock levels"
+    )
+
+
+def _tables(report: Mapping[str, Any]) -> list[Rows]:
+    asked = f"size {report['size']:,}, time {cell(report['time'])}"
+    summary = [
+        ("problem", f"{asked}, tolerance {cell(report['tolerance'])}"),
+        ("route", route_text(report)),
+        ("kernel", kernel_text(report)),
+        ("scale", cell(report["scale"])),
+    ]
+    tables: list[Rows] = [summary]
+    if window := report.get("window"):
+        edge = cell(window["edge_width"])
+        shape = f"{window['num_coefficients']} coefficients, edges of width {edge}"
+        summary[0] = ("problem", f"source integral, {summary[0][1]}")
+        summary.insert(3, ("window", f"{shape}, {window['fock_cutoff']} Fock levels"))
+    if probability := report.get("success_probability"):
+        ends = f"{cell(probability['min'])} to {cell(probability['max'])}"
+        summary.append(("success", f"{ends} over the basis inputs ({probability['kind']})"))
+    if amplification := report.get("amplification"):
+        before, after = (cell(amplification[f"probability_{end}"]) for end in ("before", "after"))
+        cost = _counted(amplification["rounds"], "round")
+        summary.append(("amplified", f"success {before} to {after} for this start, in {cost}"))
+    if resources := report.get("resources"):
+        hardware = _counted(resources["qubits"], "qubit")
+        if resources["qumodes"]:
+            hardware += (
+                f", {_counted(resources['qumodes'], 'qumode')}: "
+                f"{resources['photon_number']:.3g} photons, "
+                f"{resources['squeezing_db']:.1f} dB of squeezing"
+            )
+        summary.append(("hardware", hardware))
+        rows = [*resources["blocks"].items(), ("all", resources)]
+        if amplification:
+            rows.append(("amplified circuit", amplification["resources"]))
+        columns = [
+            kind for kind in (*GATE_KINDS, *TWO_MODE_KINDS, "depth") if rows[-1][1].get(kind)
+        ]
+        tables.append(
+            [("gates", *columns), *((name, *(row[kind] for kind in columns)) for name, row in rows)]
+        )
+    if report.get("errors", {}).get("total") is not None:
+        errors, kinds = report["errors"], report["error_kinds"]
+        figures = [
+            (title, errors[name], kinds[name])
+            for name, title in _ERROR_TITLES.items()
+            if name in errors
+        ]
+        tables.append([("error", "value", "kind"), *figures])
+    return tables

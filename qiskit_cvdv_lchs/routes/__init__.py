@@ -1,0 +1,1 @@
+"""The ways to split a generator into terms that have exact circuits."""

@@ -1,0 +1,45 @@
+"""Terms that are diagonal in a known basis on one axis of the register."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qiskit_cvdv_lchs.circuits.frames import DenseFrame, Frame, Place
+from qiskit_cvdv_lchs.circuits.ops import Op, conjugated
+from qiskit_cvdv_lchs.routes.terms.base import Term
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+class DiagonalTerm(Term):
+    """A term with the eigenvalues `values` in the basis `frame`, on one axis."""
+
+    def __init__(self, values: Array, frame: Frame, place: Place, *, coupled: bool) -> None:
+        self._values, self._frame, self._place = values, frame, place
+        self.coupled = coupled
+        self.effort = 1 + place.length // 16 if isinstance(frame, DenseFrame) else 2
+        self.bounds = (float(values.min()), float(values.max()))
+
+    @cached_property
+    def ops(self) -> list[Op]:
+        if self.bounds[0] == self.bounds[1]:
+            return [Op(self.rotation, (), self.bounds[:1])]
+        body = self._frame.diagonal(self._values, self._place, self.rotation)
+        return conjugated(self._frame.gates(self._place), body)
+
+    def evolve(self, states: Array, angles: Array) -> Array:
+        if self.bounds[0] == self.bounds[1]:
+            states *= np.exp(-1j * self.bounds[0] * angles)[:, None, None]
+            return states
+        factors = np.exp(-1j * np.outer(angles, self._values))[:, None, :, None]
+        evolved = self._frame.apply(self._place.view(states), factors)
+        return np.ascontiguousarray(evolved).reshape(states.shape)
+
+    def matrix(self) -> sparse.csr_array:
+        if type(self._frame) is Frame:
+            return self._place.spread(sparse.diags_array(self._values))
+        identity = np.eye(self._place.length, dtype=complex)[None, None]
+        dense = self._frame.apply(identity, self._values[None, None, :, None])[0, 0]
+        return self._place.spread(sparse.csr_array(dense))
