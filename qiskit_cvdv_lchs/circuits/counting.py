@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from qiskit_cvdv_lchs.circuits.elementary import elementary
 from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import OSCILLATOR_NAMES, TWO_MODE_NAMES
 
@@ -28,7 +29,8 @@ def tally(ops: Iterable[Op]) -> dict[str, int]:
     """Return the number of elementary gates of each kind, and their depth."""
     counts: Counter[str] = Counter()
     levels: dict[int, int] = defaultdict(int)
-    for name, qubits, _ in ops:
+    written = (gate for op in ops for gate in (elementary([op]) if op.name == "basis" else [op]))
+    for name, qubits, _ in written:
         if name not in _NO_GATE:
             counts[_KIND_OF.get(name, "one_qubit")] += 1
             wires = (*qubits, _MODE) if name in OSCILLATOR_NAMES else qubits

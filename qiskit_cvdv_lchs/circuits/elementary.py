@@ -26,13 +26,16 @@ _FRAGILE_BELOW = {"rz": 1e-4, "ry": 1e-4, "p": 1e-4, "r": 1e-5, "jc": 1e-5, "D":
 _SYNTHESIS_ERROR = 1e-11
 
 
-def elementary(ops: Iterable[Op]) -> list[Op]:
-    """Return the same gates with every composite and abstract one written out."""
+def elementary(ops: Iterable[Op], *, keep_bases: bool = False) -> list[Op]:
+    """Return the same gates with every composite and abstract one written out.
+
+    `keep_bases` leaves the dense changes of basis whole, which is enough for counting.
+    """
     cache: dict[Op, list[Op]] = {}
     result: list[Op] = []
     for op in ops:
         if op not in cache:
-            cache[op] = _written_out(op)
+            cache[op] = [op] if keep_bases and op.name == "basis" else _written_out(op)
         result += cache[op]
     return result
 

@@ -1,0 +1,72 @@
+"""The shape of a dense unitary's circuit, and so its cost. Both depend on the width alone.
+
+A unitary is four unitaries on all but its top qubit, with three multiplexed rotations of the top
+qubit between them. `unitaries.py` finds the angles.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from qiskit_cvdv_lchs.support.arrays import Array
+
+Wires = tuple[int, ...]
+"""The qubit of a one-qubit gate, or the control and the target of a CX."""
+
+
+def basis_cx(width: int) -> int:
+    """Return the CX gates of a unitary on `width` qubits: 0, 3, 19, 95, 423, ..."""
+    return (11 * 4**width - 36 * 2**width + 40) // 24 if width > 1 else 0
+
+
+def basis_one_qubit(width: int) -> int:
+    """Return the one-qubit gates of a unitary on `width` qubits: 1, 8, 38, 170, 722, ..."""
+    return 3 * 4 ** (width - 1) - 3 * 2 ** (width - 1) + 2 if width > 1 else 1
+
+
+def gray_controls(num_controls: int) -> list[int]:
+    """Return the bits that change, in turn, along the Gray code on `num_controls` bits."""
+    return [(index & -index).bit_length() - 1 for index in range(1, 2**num_controls)]
+
+
+def _multiplexors(width: int) -> list[list[Wires]]:
+    """Return the gates on the top qubit that follow each of the four smaller unitaries."""
+    top = width - 1
+    walk: list[Wires] = [(top,)]
+    for control in gray_controls(top):
+        walk += [(control, top), (top,)]
+    # Only the middle walk is closed. It absorbs the closing CX of the other two.
+    return [walk, [*walk, (top - 1, top)], walk[::-1], []]
+
+
+def _smallest(width: int, last: bool) -> list[Wires]:
+    """Two qubits take two CX where they can leave a diagonal to a later block, and else three."""
+    if width == 1:
+        return [(0,)]
+    return [(0,), (1,), *[(0, 1), (0,), (1,)] * (3 if last else 2)]
+
+
+def skeleton(width: int, last: bool = True) -> list[Wires]:
+    """Return the qubits of each gate, in order. `last` is false for a block that others follow."""
+    if width <= 2:
+        return _smallest(width, last)
+    inner = skeleton(width - 1, False)
+    blocks = [inner, inner, inner, skeleton(width - 1) if last else inner]
+    walks = _multiplexors(width)
+    return [gate for block, walk in zip(blocks, walks, strict=True) for gate in block + walk]
+
+
+@cache
+def basis_delays(width: int, last: bool = True) -> Array:
+    """Return at [i, j] the gates on the longest path that enters on qubit j and leaves on i."""
+    delays = np.where(np.eye(width), 0, -np.inf)
+    for index, gates in enumerate(_multiplexors(width) if width > 2 else [_smallest(width, last)]):
+        if width > 2:
+            block = basis_delays(width - 1, last and index == 3)
+            delays[:-1] = (block[:, :, None] + delays[:-1]).max(axis=1)
+        for wires in map(list, gates):
+            delays[wires] = delays[wires].max(axis=0) + 1
+    delays.setflags(write=False)
+    return delays
