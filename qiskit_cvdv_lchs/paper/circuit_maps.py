@@ -54,6 +54,9 @@ def _benchmark(kernel: OscillatorKernel) -> Findings:
         infidelities.append(diagnostic.infidelities[0])
         deviations.append(_perturbation(run))
     found.add("worst infidelity of the diagnostic input", max(infidelities), AER)
+    # The greatest probability is a basis input's, whatever the diagnostic input is.
+    labels = [label for label in found.values if "diagnostic" in label or "least" in label]
+    found.mark_inferred("the diagnostic input", labels)
     found.add_range("model error", model, BRANCHES)
     found.add("synthesis error", max(synthesis), AER, ROUNDING_NOISE)
     deviation, bound = max(deviations)

@@ -29,9 +29,11 @@ _OTHER = Remark(
     "other construction",
 )
 _NO_DEARER = Remark(
-    "Ours is another construction, and may take at most 5% more CX than the paper's.",
+    "Ours is another construction, so this reproduces nothing. It is only held to at most 5% more "
+    "CX than the paper's.",
     "within limit",
     max_ratio=1.05,
+    rests_on="our own limit of 5%",
 )
 
 
@@ -119,7 +121,9 @@ def dv_circuits() -> Findings:
     kernel = QuadratureKernel.uniform(Beta(0.6), num_qubits=_CONTROL_QUBITS, step=1 / 8)
     names = ("Dirichlet", *cases.LINES[:3])
     worst = max(cases.exact_map(name, kernel).infidelities[cases.INPUT] for name in names)
-    found.add("worst infidelity of the 512-node quadrature", worst, BRANCHES)
+    label = "worst infidelity of the 512-node quadrature"
+    found.add(label, worst, BRANCHES)
+    found.mark_inferred("the spacing of the nodes", [label])
     _add_register_blocks(found, kernel)
     for size in cases.SIZES:
         two, three = (_counts(_dv_circuit(size, kernel, steps)) for steps in (2, 3))

@@ -23,6 +23,8 @@ class Remark(NamedTuple):
         max_ratio: A bound on ours divided by the paper's.
         ceiling: A bound on both values.
         shortened: What our computation gives if it is done the paper's way. That must match.
+            A remark with this is used only for a value that misses; any other always is.
+        rests_on: What the verdict needs that the paper does not print, or "".
     """
 
     reason: str
@@ -30,6 +32,7 @@ class Remark(NamedTuple):
     max_ratio: float | None = None
     ceiling: float | None = None
     shortened: float | None = None
+    rests_on: str = ""
 
 
 ROUNDING_NOISE = Remark(
@@ -40,17 +43,19 @@ WINDOW = 17.37
 """Where the paper's coefficient integrals end, as its two N = 48 probabilities imply."""
 
 _NARROW_WINDOW = (
-    "The paper's coefficients come from too narrow an integration window, and ours are converged. "
-    f"Checked in this run: with the integrals cut off at |x| = {WINDOW}, we get its digits."
+    "Our coefficients are converged. Checked in this run: with their integrals cut off at "
+    f"|x| = {WINDOW}, we get the paper's digits. We fitted that integration window to its two N=48 "
+    "probabilities, so those two are no evidence for it."
 )
 
 
 class Finding(NamedTuple):
-    """One number, where it comes from, and any remark."""
+    """One number, where it comes from, any remark, and any input that we had to infer."""
 
     value: float
     source: str
     remark: Remark | None
+    rests_on: str = ""
 
 
 class Curve(NamedTuple):
@@ -98,9 +103,14 @@ class Findings:
         numbers = list(values)
         self.add_row(name, {"min": min(numbers), "max": max(numbers)}, source)
 
+    def mark_inferred(self, what: str, labels: Iterable[str]) -> None:
+        """Record that these numbers need an input which the paper does not print."""
+        for label in labels:
+            self.values[label] = self.values[label]._replace(rests_on=what)
+
     def explain_by_window(self, narrow: Findings) -> None:
-        """Take the same numbers from a kernel with the paper's window, to explain any miss."""
-        for label, (value, _, _) in narrow.values.items():
+        """Take the same numbers from a kernel with the inferred window, to explain any miss."""
+        for label, finding in narrow.values.items():
             if self.values[label].remark is None:
-                remark = Remark(_NARROW_WINDOW, shortened=value)
+                remark = Remark(_NARROW_WINDOW, shortened=finding.value, rests_on="the window")
                 self.values[label] = self.values[label]._replace(remark=remark)

@@ -42,6 +42,7 @@ def _sizing(oscillator: OscillatorKernel) -> Findings:
         own, worst = hybrid.infidelities[cases.INPUT], hybrid.infidelities.max()
         found.add(f"{name}: fidelity gap", infidelities[beta] - own, hybrid.source)
         factors[name] = infidelities[beta] / (own if name in cases.BENCHMARKS else worst)
+    found.mark_inferred("the step of the beta scan", (f"{name}: beta" for name in cases.INSTANCES))
     shares = (_best(name).kernel.nodes.size / cases.NUM_COEFFICIENTS for name in cases.INSTANCES)
     found.add_range("terms for each Fock coefficient", shares, FORMULA)
     found.add_range("ratio of infidelities, M=4", map(factors.__getitem__, cases.BENCHMARKS), AER)

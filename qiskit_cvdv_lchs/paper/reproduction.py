@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import os
-import textwrap
-from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
-from qiskit_cvdv_lchs.paper import circuit_maps, costs, kernel_states, qubit_baseline, scans, sweeps
+from qiskit_cvdv_lchs.paper import (
+    circuit_maps,
+    costs,
+    kernel_states,
+    qubit_baseline,
+    scans,
+    summary,
+    sweeps,
+)
 from qiskit_cvdv_lchs.paper.findings import Findings
 from qiskit_cvdv_lchs.paper.outputs import write_section
-from qiskit_cvdv_lchs.paper.verdicts import VERDICTS, Row, judge, like_printed
+from qiskit_cvdv_lchs.paper.verdicts import Row, judge
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.parallel import map_jobs
-from qiskit_cvdv_lchs.support.tables import text_table
 
 _SECTIONS: dict[str, tuple[str, Callable[[], Findings]]] = {
     "kernels": ("The two kernels at the shared point", kernel_states.kernels),
@@ -43,7 +48,7 @@ SECTIONS: tuple[str, ...] = tuple(_SECTIONS)
 
 @dataclass(frozen=True, repr=False)
 class Reproduction:
-    """The outcome of `reproduce`. It prints as one table a section, and a tally.
+    """The outcome of `reproduce`. It prints as one table a section, and a summary.
 
     Attributes:
         rows: One for each printed number.
@@ -53,38 +58,16 @@ class Reproduction:
 
     @property
     def ok(self) -> bool:
-        """Whether no row is a mismatch."""
+        """Whether no row is a mismatch. Rows that are only shown do not count against it."""
         return all(row.verdict != "mismatch" for row in self.rows)
 
-    def _tally(self) -> str:
-        counts = Counter(row.verdict for row in self.rows)
-        return f"{len(self.rows)} values: " + ", ".join(f"{counts[v]} {v}" for v in VERDICTS)
-
     def __str__(self) -> str:
-        sections = dict.fromkeys(row.section for row in self.rows)
-        parts = [_section_text([row for row in self.rows if row.section == s]) for s in sections]
-        wrong = [f"  {r.section}: {r.quantity}" for r in self.rows if r.verdict == "mismatch"]
-        closing = ["NOT reproduced:", *wrong] if wrong else ["Reproduced."]
-        return "\n\n".join([*parts, "\n".join([self._tally(), *closing])])
+        sections = summary.by_section(self.rows)
+        tables = [summary.section_text(_SECTIONS[name][0], rows) for name, rows in sections.items()]
+        return "\n\n".join([*tables, summary.closing_text(self.rows)])
 
     def __repr__(self) -> str:
-        return f"<Reproduction of {self._tally()}>"
-
-
-def _section_text(rows: list[Row]) -> str:
-    notes = list(dict.fromkeys(row.note for row in rows if row.note))
-    table = [("quantity", "ours", "paper", "from", "verdict")]
-    for row in rows:
-        verdict = f"{row.verdict} [{notes.index(row.note) + 1}]" if row.note else row.verdict
-        ours = like_printed(row.ours, row.printed)
-        verdict = verdict.upper() if row.verdict == "mismatch" else verdict
-        table.append((row.quantity, ours, row.printed, row.source, verdict))
-    title = f"{_SECTIONS[rows[0].section][0]} ({rows[0].section})"
-    footnotes = [
-        textwrap.fill(f"[{number}] {note}", 96, subsequent_indent="    ")
-        for number, note in enumerate(notes, start=1)
-    ]
-    return "\n".join([title, "=" * len(title), text_table(table), *footnotes])
+        return f"<Reproduction of {summary.tally(self.rows)}>"
 
 
 def reproduce(

@@ -53,12 +53,15 @@ def selection() -> Findings:
         "beta": _beta(best),
         "N": best.num_coefficients,
         "rank in error": sum(point.error <= best.error for point in scan.points),
-        "worst probability": best.success_probability,
     }
-    row |= {f"error, {name}": e for name, e in zip(cases.BENCHMARKS, best.errors, strict=True)}
     found.add_row("selected", row, BRANCHES)
     found.add("points under 0.7%", len(admissible), BRANCHES)
     found.add("best probability of the others", max(others, default=np.nan), BRANCHES)
+    found.mark_inferred("the steps of the grid", list(found.values))
+    # The paper prints the selected point, so its own figures need no grid.
+    row = {"worst probability": best.success_probability}
+    row |= {f"error, {name}": e for name, e in zip(cases.BENCHMARKS, best.errors, strict=True)}
+    found.add_row("selected", row, BRANCHES)
 
     for index, name in enumerate(cases.BENCHMARKS):
         least = np.full((len(r_prime), len(r)), np.nan)

@@ -16,7 +16,7 @@ from qiskit_cvdv_lchs.paper.findings import BRANCHES, FORMULA, Curve, Findings, 
 _LARGEST = 224
 _BUDGETS = (0.1, 0.02, 0.005)
 _RATIOS = {"2": 2.0, "4/3": 4 / 3}
-# The text quotes one N⋆ for each order and budget, and names no ratio. docs/paper.md has both.
+# The text quotes one N⋆ for each order and budget, and names no ratio: these are inferred.
 _QUOTED = ((2, 0.1, "2"), (2, 0.005, "2"), (1, 0.1, "4/3"), (1, 0.005, "4/3"))
 
 _CUTOFF_PAIRS = ((12, 16), (24, 32), (48, 64))
@@ -43,6 +43,7 @@ def cutoff_depth() -> Findings:
         Curve("∝ N⁻²", fitted, tails[fitted[0]] * (fitted[0] / fitted) ** 2, ":"),
     ]
     panels = [Panel(curves, _axes("Projection tail", "coefficients N", "norm", "y"))]
+    best_counts = {}
     for name, ratio in _RATIOS.items():
         curves, optima = [], []
         for order, style in ((2, "-"), (1, "--")):
@@ -54,13 +55,17 @@ def cutoff_depth() -> Findings:
                 costs = best.costs
                 curves.append(Curve(label, list(costs), list(costs.values()), style, colour))
                 optima.append((count, costs[count]))
-                if (order, budget, name) in _QUOTED:
-                    found.add(f"N* at order {order}, budget {budget}, ratio {name}", count, FORMULA)
+                best_counts[order, budget, name] = count
         x, y = zip(*optima, strict=True)
         curves.append(Curve("N⋆", x, y, "*", 3))
         axes = _axes(f"Cost at κ = {name}", "coefficients N", "N·steps", "y")
         panels.append(Panel(curves, axes | {"ylim": (1, 1e10)}))
     found.figure = [panels]
+    for order, budget, name in _QUOTED:
+        label = f"N* at order {order}, budget {budget}, ratio {name}"
+        found.add(label, best_counts[order, budget, name], FORMULA)
+        if len({best_counts[order, budget, each] for each in _RATIOS}) > 1:
+            found.mark_inferred("each order's kappa", [label])
     _add_certificate(found)
     return found
 
@@ -105,6 +110,7 @@ def scaling() -> Findings:
     curves = [_add_scaling(found, cases.paper_kernel(sizes=sizes)) for sizes in _CUTOFF_PAIRS]
     _add_scaling(narrow, cases.narrow_kernel(_CUTOFF_PAIRS[-1]))
     found.explain_by_window(narrow)
+    found.mark_inferred("the choice of equation", list(found.values))
     errors, trotter, probabilities = map(list, zip(*curves, strict=True))
     guide = np.max(trotter[-1].y) * _STEP_COUNTS[0] / _STEP_COUNTS / 2
     trotter.append(Curve("∝ 1/steps", _STEP_COUNTS, guide, "--", 7))
@@ -138,6 +144,7 @@ def photon_loss() -> Findings:
     state = {"estimate": estimate, "state deviation": deviation, "gap": 1 - deviation / estimate}
     found.add_row("loss 1%", state, FORMULA)
     found.add_range("loss 1%, distortion", (each.relative_distortion for each in light), BRANCHES)
+    found.mark_inferred("the choice of norm", [key for key in found.values if "distortion" in key])
     found.add_range("loss 1%, infidelity", (each.infidelity for each in light), BRANCHES)
     found.add("loss 5%: bound on the lost weight", heavy[0].lost_weight_bound, FORMULA)
     shifts = (

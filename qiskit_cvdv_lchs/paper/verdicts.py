@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from importlib import resources
 
-from qiskit_cvdv_lchs.paper.findings import Finding, Findings
+from qiskit_cvdv_lchs.paper.findings import Finding, Findings, Remark
 
 VERDICTS = ("match", "within limit", "known difference", "other construction", "mismatch")
 
@@ -27,6 +27,8 @@ class Row:
         verdict: "match" (to the printed digits), "within limit", "known difference",
             "other construction" (shown, not compared) or "mismatch".
         note: The reason for a verdict that needs one, or "".
+        rests_on: What the verdict needs that the paper does not print, such as a parameter that
+            we inferred from its results, or "".
     """
 
     section: str
@@ -36,6 +38,7 @@ class Row:
     source: str
     verdict: str
     note: str = ""
+    rests_on: str = ""
 
 
 def printed_values(section: str) -> dict[str, str]:
@@ -76,19 +79,21 @@ def like_printed(value: float, printed: str) -> str:
     return f"{value:.{digits}{'%' if printed.endswith('%') else 'f'}}"
 
 
-def _verdict(finding: Finding, printed: str) -> tuple[str, str]:
-    value, _, remark = finding
-    if agrees(value, printed) and (remark is None or remark.verdict != "other construction"):
-        return "within limit" if printed.startswith("<") else "match", ""
+def _verdict(finding: Finding, printed: str) -> Remark:
+    value, remark = finding.value, finding.remark
+    # Rounding noise, or a count of another circuit, agrees by chance and not on every machine.
+    comparable = remark is None or remark.shortened is not None
+    if comparable and agrees(value, printed):
+        return Remark("", "within limit" if printed.startswith("<") else "match")
     if remark is None or not math.isfinite(value):
-        return "mismatch", ""
+        return Remark("", "mismatch")
     theirs = float(_number(printed))
     holds = (
         (remark.max_ratio is None or value <= remark.max_ratio * theirs)
         and (remark.ceiling is None or max(abs(value), abs(theirs)) <= remark.ceiling)
         and (remark.shortened is None or agrees(remark.shortened, printed))
     )
-    return (remark.verdict, remark.reason) if holds else ("mismatch", "")
+    return remark if holds else Remark("", "mismatch")
 
 
 def judge(section: str, findings: Findings) -> list[Row]:
@@ -98,7 +103,7 @@ def judge(section: str, findings: Findings) -> list[Row]:
     found = findings.values | {label: missing for label in printed if label not in findings.values}
     rows = []
     for label, finding in found.items():
-        verdict, note = _verdict(finding, printed[label])
+        outcome = _verdict(finding, printed[label])
         rows.append(
             Row(
                 section=section,
@@ -106,8 +111,9 @@ def judge(section: str, findings: Findings) -> list[Row]:
                 ours=finding.value,
                 printed=printed[label],
                 source=finding.source,
-                verdict=verdict,
-                note=note,
+                verdict=outcome.verdict,
+                note=outcome.reason,
+                rests_on=" and ".join(filter(None, (finding.rests_on, outcome.rests_on))),
             )
         )
     return rows

@@ -1,13 +1,15 @@
 import csv
 import math
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from qiskit_cvdv_lchs import paper
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
-from qiskit_cvdv_lchs.paper import sweeps, verdicts
+from qiskit_cvdv_lchs.paper import costs, sweeps, verdicts
 from qiskit_cvdv_lchs.paper.findings import ROUNDING_NOISE, Findings, Remark
 
 
@@ -60,6 +62,7 @@ def test_the_n_48_difference_is_known_only_while_its_reason_holds(monkeypatch):
     assert result.ok
     assert known == [row.quantity for row in result.rows if row.quantity.startswith("N=48")]
     assert "integration window" in str(result)
+    assert [row.quantity for row in result.rows if "the window" in row.rests_on] == known
     misprint(monkeypatch, {"N=48: probability at T=2": "4.52%"})
     result = paper.reproduce(only="scaling")
     assert with_verdict(result, "mismatch") == ["N=48: probability at T=2"]
@@ -69,6 +72,36 @@ def test_the_benchmark_comes_from_aer():
     result = paper.reproduce(only="benchmark")
     assert result.ok
     assert {row.source for row in result.rows if "model" not in row.quantity} == {"Aer"}
+
+
+def test_a_match_rests_on_kappa_only_where_the_other_ratio_would_miss():
+    result = paper.reproduce(only="cutoff_depth")
+    resting = {row.printed: row.rests_on for row in result.rows if row.rests_on}
+    assert resting == dict.fromkeys(("148", "171"), "each order's kappa")
+    assert "Of 9 values: 9 match (2 resting on each order's kappa)." in str(result)
+    assert str(result).endswith("7 of 9 values follow from what the paper prints alone.")
+
+
+def test_values_that_are_only_shown_are_not_called_reproduced(monkeypatch):
+    printed = {"error": "7.2e-7", "depth": "12874", "CX": "6206"}
+    monkeypatch.setattr(verdicts, "printed_values", lambda section: printed)
+    found = Findings()
+    found.add("error", 7.21e-7, "branches")
+    found.add("depth", 10**9, "circuit", costs._OTHER)
+    found.add("CX", 6374, "circuit", costs._NO_DEARER)
+    result = paper.Reproduction(tuple(verdicts.judge("dv_circuits", found)))
+    assert result.ok
+    assert "1 match, 1 within limit (1 resting on our own limit of 5%), 1 only shown" in str(result)
+    assert "Reproduced" not in str(result)
+    assert str(result).endswith("1 of 3 values follow from what the paper prints alone.")
+
+
+def test_the_manual_counts_every_printed_value():
+    """CI compares the manual's whole summary with a run's. This much needs no run."""
+    page = (Path(__file__).parents[2] / "docs" / "paper.md").read_text("utf-8")
+    lines = re.findall(r"^(\w+)((?: +\d+){5})$", page, re.MULTILINE)
+    counted = {section: sum(map(int, counts.split())) for section, counts in lines}
+    assert counted == {name: len(verdicts.printed_values(name)) for name in paper.SECTIONS}
 
 
 @pytest.mark.parametrize(
@@ -83,9 +116,13 @@ def test_the_benchmark_comes_from_aer():
         (0.009, "<1%", None, "within limit"),
         (0.011, "<=1%", None, "mismatch"),
         (5e-14, "1.48e-14", ROUNDING_NOISE, "known difference"),
+        (1.48e-14, "1.48e-14", ROUNDING_NOISE, "known difference"),
+        (2e-16, "<=3e-16", ROUNDING_NOISE, "known difference"),
+        (4e-16, "<=3e-16", ROUNDING_NOISE, "known difference"),
         (5e-9, "1.48e-14", ROUNDING_NOISE, "mismatch"),
         (5e-14, "1.48e-4", ROUNDING_NOISE, "mismatch"),
         (104, "100", Remark("dearer", "within limit", max_ratio=1.05), "within limit"),
+        (100, "100", Remark("dearer", "within limit", max_ratio=1.05), "within limit"),
         (106, "100", Remark("dearer", "within limit", max_ratio=1.05), "mismatch"),
     ],
 )
