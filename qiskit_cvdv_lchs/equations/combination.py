@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
+from itertools import pairwise
 from operator import add
 from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import linalg, sparse
-from scipy.integrate import trapezoid
+from scipy.integrate import solve_ivp
 
 from qiskit_cvdv_lchs.equations import pauli_sums
 from qiskit_cvdv_lchs.equations.generator import Generator
-from qiskit_cvdv_lchs.equations.signals import RESOLUTION, Signal, antiderivative, integrate
-from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.equations.signals import Signal, antiderivative, common_edges, quadrature
+from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, spectral_norm
 
@@ -24,6 +25,9 @@ Component = tuple[Signal | None, Generator]
 
 MAX_TIME_DEPENDENT_SIZE = 256
 """A function given as code has no known derivatives, so the error must be measured."""
+
+# exp of more than this overflows.
+_MAX_GROWTH = 700
 
 
 class Combination(Generator):
@@ -59,7 +63,7 @@ class Combination(Generator):
         return reduce(add, (part.to_sparse() for _, part in self._components))
 
     @cached_property
-    def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+    def _pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
         damping, hamiltonian = (
             pauli_sums.pauli_sum(
                 {
@@ -87,28 +91,40 @@ class Combination(Generator):
 class Driven(Combination):
     """A combination in which at least one weight changes with time."""
 
+    def __init__(self, components: Sequence[Component]) -> None:
+        super().__init__(components)
+        self._signals = [signal for signal, _ in components]
+        self._intervals: dict[float, Interval] = {}
+        self._propagators: dict[float, Array] = {}
+
     @cached_property
     def _matrices(self) -> Array:
         return np.array([part.to_matrix() for _, part in self._components], dtype=complex)
 
-    def _weights(self, time: float) -> Array:
-        return np.array([1.0 if signal is None else signal(time) for signal, _ in self._components])
+    def _weights(self, moments: Array) -> Array:
+        """Return a row of the components' weights for each time."""
+        ones = np.ones(len(moments))
+        return np.transpose([ones if s is None else s.values(moments) for s in self._signals])
 
     def matrix_at(self, time: float) -> Array:
         """Return A(t)."""
-        return np.tensordot(self._weights(time), self._matrices, axes=1)
+        return np.tensordot(self._weights(np.array([time]))[0], self._matrices, axes=1)
 
     def action(self, time: float) -> float:
-        return time * sum(
-            part.norm_bound * (1.0 if signal is None else float(np.abs(signal.sampled(time)).max()))
+        return sum(
+            part.norm_bound * (time if signal is None else signal.area_bound(time))
             for signal, part in self._components
         )
 
     def spectral_interval(self, time: float) -> Interval:
-        return _integrated_spectrum(self, time)
+        if time not in self._intervals:
+            self._intervals[time] = self._integrated_spectrum(time)
+        return self._intervals[time]
 
     def propagator(self, time: float) -> Array:
-        return _ordered_propagator(self, time)
+        if time not in self._propagators:
+            self._propagators[time] = self._ordered_propagator(time)
+        return self._propagators[time].copy()
 
     def propagate(self, values: Array, time: float) -> Array:
         return np.asarray(self.propagator(time) @ values)
@@ -116,39 +132,53 @@ class Driven(Combination):
     def propagator_norm(self, time: float) -> float:
         return spectral_norm(self.propagator(time))
 
+    def _integrated_spectrum(self, time: float) -> Interval:
+        dampings = (self._matrices + self._matrices.conj().swapaxes(1, 2)) / 2
+        # The mean is integrated to rounding: if L is a multiple of the identity, it is the answer.
+        means = np.diagonal(dampings, axis1=1, axis2=2).real.mean(axis=1)
+        mean = means @ [antiderivative(s, time)(np.array([time]))[0] for s in self._signals]
+        centred = dampings - means[:, None, None] * np.eye(self.size)
+        moments, lengths = quadrature(self._signals, time)
+        # Where only H changes with time, one diagonalisation serves throughout.
+        weights = self._weights(moments) * centred.any(axis=(1, 2))
+        distinct, which = np.unique(weights, axis=0, return_inverse=True)
+        ends = [linalg.eigvalsh(np.tensordot(row, centred, axes=1))[[0, -1]] for row in distinct]
+        low, high = lengths @ np.reshape(ends, (-1, 2))[which.ravel()]
+        return float(mean + low), float(mean + high)
+
+    def _ordered_propagator(self, time: float) -> Array:
+        result = np.eye(self.size, dtype=complex)
+        for low, high in pairwise(common_edges(self._signals, time).tolist()):
+            result = self._stretch_propagator(low, high) @ result
+        return result
+
+    def _stretch_propagator(self, low: float, high: float) -> Array:
+        """Return the evolution over a stretch of time on which every weight is one polynomial."""
+        weights = [np.ones_like if s is None else s.on_stretch(low, high) for s in self._signals]
+        identity = np.eye(self.size, dtype=complex)
+        matrices = (high - low) * self._matrices.reshape(len(weights), -1)
+
+        # The state is a matrix of constant norm, then the logarithm of the norm taken out of it.
+        # That keeps the integrator's absolute tolerance meaningful through any decay or growth.
+        def slope(share: float, state: Array) -> Array:
+            matrix = np.array([weight(share) for weight in weights]) @ matrices
+            entries = state[:-1]
+            change = np.ravel(-matrix.reshape(identity.shape) @ entries.reshape(identity.shape))
+            growth = np.vdot(entries, change).real / np.vdot(entries, entries).real
+            return np.append(change - growth * entries, growth)
+
+        start = np.append(identity, 0)
+        run = solve_ivp(slope, (0, 1), start, "DOP853", t_eval=[1], rtol=1e-13, atol=1e-14)
+        if not run.success or run.y[-1, 0].real > _MAX_GROWTH:
+            raise OutOfReachError(
+                f"the evolution leaves the range of floating point before t = {high:g}; "
+                "shorten the time"
+            )
+        return np.asarray(math.exp(run.y[-1, 0].real) * run.y[:-1, 0].reshape(identity.shape))
+
 
 def combine(components: Sequence[Component]) -> Generator:
     """Return the sum of the components as one generator."""
     if any(signal is not None for signal, _ in components):
         return Driven(components)
     return components[0][1] if len(components) == 1 else Combination(components)
-
-
-@lru_cache(maxsize=8)
-def _integrated_spectrum(generator: Driven, time: float) -> Interval:
-    moments = np.linspace(0, time, RESOLUTION + 1)
-    matrices = map(generator.matrix_at, moments)
-    spectra = np.array([linalg.eigvalsh((matrix + matrix.conj().T) / 2) for matrix in matrices])
-    low, high = trapezoid(spectra[:, [0, -1]] - spectra.mean(axis=1)[:, None], moments, axis=0)
-    # The mean is integrated to rounding: if L is a multiple of the identity, it is the answer.
-    mean = sum(
-        part.to_sparse().diagonal().real.mean() * antiderivative(signal, time)(np.array([time]))[0]
-        for signal, part in generator.components
-    )
-    return float(mean + low), float(mean + high)
-
-
-@lru_cache(maxsize=8)
-def _ordered_propagator(generator: Driven, time: float) -> Array:
-    identity = np.eye(generator.size, dtype=complex)
-    if time == 0:
-        return identity
-    # Taking out the mean decay keeps the integrator's absolute tolerance meaningful.
-    rate = generator.spectral_interval(time)[0] / time
-
-    def slope(moment: float, flat: Array) -> Array:
-        shifted = rate * identity - generator.matrix_at(moment)
-        return np.ravel(shifted @ flat.reshape(identity.shape))
-
-    final = integrate(slope, identity.ravel(), time).y[:, -1].reshape(identity.shape)
-    return np.asarray(math.exp(-rate * time) * final)

@@ -2,59 +2,67 @@
 
 from __future__ import annotations
 
-from typing import Any
+import copy
+from typing import cast
 
-from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
 
+from qiskit_cvdv_lchs.equations import foreign
 from qiskit_cvdv_lchs.equations.combination import Component, combine
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike, OperatorLike, QobjEvoLike, QobjLike
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator, PauliGenerator
-from qiskit_cvdv_lchs.equations.signals import Signal, TimeDependent, evaluate
+from qiskit_cvdv_lchs.equations.signals import TimeDependent, captured_coefficient
 from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.support import checks
+
+_NEEDS_A_TIME = "a time-dependent generator needs a number for time, not a Parameter"
 
 
-def as_generator(value: Any, time: float | None = None) -> Generator:
-    """Return an array, sparse matrix, Pauli sum, Operator, model or TimeDependent as a Generator.
+def as_generator(
+    value: GeneratorLike, time: float | None = None, *, warn_of_zero: bool = True
+) -> Generator:
+    """Return a user's generator as it is now: no later change to it reaches the result.
 
     Args:
         value: The user's generator.
         time: The end of the time span on which coefficient functions are used.
+        warn_of_zero: Whether a function that looks like zero on that span draws a warning.
     """
     if isinstance(value, Generator):
-        return value
+        checks.whole_number("the size attribute of generator", getattr(value, "size", None))
+        if time is None and value.time_dependent:
+            raise InputError(_NEEDS_A_TIME)
+        return copy.deepcopy(value)
+    if isinstance(value, QobjEvoLike):
+        value = foreign.qutip_sum(value, "generator")
+    if isinstance(value, TimeDependent):
+        return _time_dependent(value, time, warn_of_zero)
+    if isinstance(value, QobjLike):
+        return MatrixGenerator(foreign.qutip_matrix(value))
+    if isinstance(value, SparseObservable):
+        value = foreign.observable_operator(value)
     if isinstance(value, SparsePauliOp | Pauli):
         return PauliGenerator(SparsePauliOp(value))
-    if isinstance(value, TimeDependent):
-        return _time_dependent(value, time)
     return MatrixGenerator(value.data if isinstance(value, Operator) else value)
 
 
-def real_signals(function: Any, name: str, time: float) -> list[tuple[Signal, complex]]:
-    """Split a coefficient function into the real signals that are not zero, each with 1 or i."""
-    parts = [(Signal(function, name), 1 + 0j), (Signal(function, name, imaginary=True), 1j)]
-    return [(signal, unit) for signal, unit in parts if signal.sampled(time).any()]
-
-
-def _time_dependent(value: TimeDependent, time: float | None) -> Generator:
+def _time_dependent(value: TimeDependent, time: float | None, warn_of_zero: bool) -> Generator:
     if time is None:
-        raise InputError("a time-dependent generator needs a number for time, not a Parameter")
-    operands = [as_generator(operand, time) for _, operand in value.terms]
+        raise InputError(_NEEDS_A_TIME)
+    operands = [as_generator(cast(OperatorLike, operand), time) for _, operand in value.terms]
     if len({(operand.size, operand.num_qubits) for operand in operands}) > 1:
         sizes = ", ".join(str(operand.size) for operand in operands)
         raise InputError(f"the terms of generator must share one size and layout, but have {sizes}")
     components: list[Component] = []
-    for index, ((function, _), operand) in enumerate(zip(value.terms, operands, strict=True)):
-        name = f"coefficient {index} of generator"
-        if operand.time_dependent or getattr(operand, "source", None) is not None:
+    for index, operand in enumerate(operands):
+        if operand.time_dependent or operand.source is not None:
             raise InputError(
                 f"term {index} of generator must be a constant operator with no boundary values; "
                 "pass what they make as source="
             )
-        if callable(function):
-            signals = real_signals(function, name, time)
-            components += [(signal, _scaled(operand, unit)) for signal, unit in signals]
-        else:
-            components.append((None, _scaled(operand, evaluate(function, name, 0.0))))
+        parts = captured_coefficient(value, index, "generator", time, warn_of_zero=warn_of_zero)
+        components += [(signal, _scaled(operand, factor)) for signal, factor in parts]
     return combine(components or [(None, _scaled(operands[0], 0))])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import math
 from abc import ABC, abstractmethod
@@ -9,12 +10,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from qiskit.quantum_info import SparsePauliOp
 from scipy import linalg, sparse
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_cvdv_lchs.equations.pauli_sums import pauli_decomposition
+from qiskit_cvdv_lchs.errors import InputTypeError
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import (
     Array,
@@ -25,6 +26,7 @@ from qiskit_cvdv_lchs.support.arrays import (
 )
 
 if TYPE_CHECKING:
+    from qiskit_cvdv_lchs.equations.inputs import VectorLike
     from qiskit_cvdv_lchs.equations.signals import Signal
 
 DIAGONALISABLE_SIZE = 1024
@@ -37,7 +39,30 @@ _PROPAGATION_WORK = 2e9
 
 
 class Generator(ABC):
-    """An immutable square operator A on `size` entries, held on `num_qubits` qubits."""
+    """A square operator A on `size` entries, held on `num_qubits` qubits.
+
+    For an operator of your own, subclass this, set `size` and implement `to_sparse`. All else is
+    worked out from that matrix. Where you know better, or the matrix is too large, override the
+    properties `pauli_parts`, `norm_bound` and `damping_range` and the method `propagator_norm`;
+    the tolerance then rests on what they return. Override the property `shape` to take vectors in
+    the shape of a grid, and `source` to bring a constant source along.
+
+    A gate keeps a deep copy of your object. So the methods must read its attributes only, and no
+    global variable.
+
+    Attributes:
+        size: The number of rows of A.
+
+    Example:
+        >>> class Decay(Generator):
+        ...     def __init__(self, rates):
+        ...         self.rates, self.size = rates, len(rates)
+        ...
+        ...     def to_sparse(self):
+        ...         return sparse.diags_array(self.rates, format="csr")
+        >>> Decay([1.0, 3.0]).damping_range
+        (1.0, 3.0)
+    """
 
     size: int
 
@@ -45,9 +70,22 @@ class Generator(ABC):
     def to_sparse(self) -> sparse.csr_array:
         """Return A as a sparse matrix."""
 
-    @abstractmethod
     def _content(self) -> tuple[Any, ...]:
-        """Return the arrays and plain values that tell this generator from any other."""
+        """Return the arrays and plain values that tell this generator from others of its class."""
+        matrix = sparse.csr_array(self.to_sparse(), copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return self.num_qubits, self.positions, matrix.indptr, matrix.indices, matrix.data
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the grid on which a vector lies; `(size,)` if there is no grid."""
+        return (self.size,)
+
+    @property
+    def source(self) -> Array | None:
+        """A constant source b that belongs to the equation, as boundary values make one."""
+        return None
 
     def to_matrix(self) -> Array:
         """Return A as a dense matrix."""
@@ -66,7 +104,7 @@ class Generator(ABC):
         """The basis state of the register that holds each entry of a vector."""
         return np.arange(self.size)
 
-    def embed(self, values: ArrayLike) -> Array:
+    def embed(self, values: VectorLike) -> Array:
         """Return a vector of `size` entries as amplitudes of the register, padded with zeros."""
         amplitudes = np.zeros(2**self.num_qubits, dtype=complex)
         amplitudes[self.positions] = checks.vector("the vector", values, self.size)
@@ -102,9 +140,15 @@ class Generator(ABC):
         )
         return damping, hamiltonian
 
-    @cached_property
+    @property
     def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
         """L and H on the whole register, as Pauli sums with real coefficients."""
+        # A SparsePauliOp can be changed in place, so ours are not handed out.
+        damping, hamiltonian = self._pauli_parts
+        return damping.copy(), hamiltonian.copy()
+
+    @cached_property
+    def _pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
         damping, hamiltonian = self.padded_parts()
         return pauli_decomposition(damping), pauli_decomposition(hamiltonian)
 
@@ -184,7 +228,23 @@ class Generator(ABC):
         return hash(self._fingerprint)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Generator:
-        return self
+        kind = type(self)
+        # This package's generators never change. A user's may, even after we cached figures on it.
+        if kind.__module__.partition(".")[0] == __name__.partition(".")[0]:
+            return self
+        twin = memo[id(self)] = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(getattr(kind, name, None), cached_property):
+                del vars(twin)[name]
+                continue
+            try:
+                vars(twin)[name] = copy.deepcopy(value, memo)
+            except TypeError as error:
+                raise InputTypeError(
+                    f"the attribute {name} of generator cannot be copied ({error}); keep only "
+                    "data in a Generator, or give it a __deepcopy__"
+                ) from error
+        return twin
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of size {self.size}>"

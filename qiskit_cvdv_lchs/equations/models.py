@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -17,7 +17,13 @@ from qiskit_cvdv_lchs.support.arrays import Array
 
 __all__ = ["GridModel", "advection_diffusion", "damped_oscillator", "heat"]
 
-_BOUNDARIES = ("dirichlet", "neumann", "periodic")
+Boundary: TypeAlias = Literal["dirichlet", "neumann", "periodic"]
+
+Profile: TypeAlias = float | Sequence[float] | Array
+"""One number for a whole axis, or numbers along it."""
+
+EndValues: TypeAlias = Sequence[float] | Array | None
+"""A pair (low end, high end), or None for zeros."""
 
 
 class GridModel(Stencil):
@@ -39,14 +45,17 @@ class GridModel(Stencil):
             faces[-1] += high
         return source.ravel()
 
+    def _content(self) -> tuple[Any, ...]:
+        return *super()._content(), self._inflows
+
 
 def heat(
-    points: int | Sequence[int],
+    points: int | Sequence[int] | Array,
     *,
-    boundary: str | Sequence[str] = "dirichlet",
-    diffusivity: Any = 1.0,
-    spacing: float | Sequence[float] = 1.0,
-    boundary_values: Any = None,
+    boundary: Boundary | Sequence[Boundary] = "dirichlet",
+    diffusivity: Profile | Sequence[Profile] = 1.0,
+    spacing: float | Sequence[float] | Array = 1.0,
+    boundary_values: EndValues | Sequence[EndValues] = None,
 ) -> GridModel:
     """Return the heat equation ∂u/∂t = ∇·(ν ∇u), in central differences.
 
@@ -68,13 +77,13 @@ def heat(
 
 
 def advection_diffusion(
-    points: int | Sequence[int],
+    points: int | Sequence[int] | Array,
     *,
-    velocity: Any = 1.0,
-    boundary: str | Sequence[str] = "dirichlet",
-    diffusivity: Any = 1.0,
-    spacing: float | Sequence[float] = 1.0,
-    boundary_values: Any = None,
+    velocity: Profile | Sequence[Profile] = 1.0,
+    boundary: Boundary | Sequence[Boundary] = "dirichlet",
+    diffusivity: Profile | Sequence[Profile] = 1.0,
+    spacing: float | Sequence[float] | Array = 1.0,
+    boundary_values: EndValues | Sequence[EndValues] = None,
 ) -> GridModel:
     """Return ∂u/∂t = ∇·(ν ∇u) − c·∇u, in central differences.
 
@@ -124,7 +133,7 @@ def _for_each_axis(name: str, value: Any, dimensions: int) -> list[Any]:
     return entries
 
 
-def _profile(name: str, value: Any, length: int, each: str) -> Array:
+def _profile(name: str, value: Profile, length: int, each: str) -> Array:
     values = checks.finite_array(name, value)
     if np.iscomplexobj(values) or values.shape not in ((), (length,)):
         raise InputError(
@@ -134,9 +143,14 @@ def _profile(name: str, value: Any, length: int, each: str) -> Array:
 
 
 def _axis(
-    points: int, velocity: Any, boundary: str, diffusivity: Any, spacing: float, values: Any
+    points: int,
+    velocity: Profile,
+    boundary: Boundary,
+    diffusivity: Profile,
+    spacing: float,
+    values: EndValues,
 ) -> tuple[Axis, tuple[float, float]]:
-    checks.one_of("boundary", boundary, _BOUNDARIES)
+    checks.one_of("boundary", boundary, get_args(Boundary))
     spacing = checks.real_number("spacing", spacing, at_least=1e-100, at_most=1e100)
     conductance = (
         _profile("diffusivity", diffusivity, points + 1, "gap, those beyond the ends too")

@@ -75,7 +75,7 @@ class PauliGenerator(Generator):
         self.size = 2**operator.num_qubits
 
     @cached_property
-    def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+    def _pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
         terms = self._terms.items()
         return (
             pauli_sums.pauli_sum({label: value.real for label, value in terms}, self.num_qubits),

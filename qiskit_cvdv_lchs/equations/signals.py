@@ -1,122 +1,227 @@
-"""Real functions of time that weigh the terms of an equation."""
+"""Time dependence: the sum that a user writes, and the signals that we keep of its coefficients."""
 
 from __future__ import annotations
 
-import cmath
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, SupportsComplex, SupportsFloat, TypeAlias, get_args
 
-import dill
 import numpy as np
-from scipy.integrate import solve_ivp
+from numpy.polynomial import chebyshev, legendre
+from numpy.typing import ArrayLike
 
-from qiskit_cvdv_lchs.errors import InputError, InputTypeError
-from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.equations import coefficients
+from qiskit_cvdv_lchs.equations.coefficients import Interpolation
+from qiskit_cvdv_lchs.equations.tabulation import SCAN_INTERVALS
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSWarning
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.arrays import Array, frozen
 
-RESOLUTION = 256
-"""A function is looked at in every one of this many parts of the time span."""
+if TYPE_CHECKING:
+    from qiskit_cvdv_lchs.equations.inputs import OperatorLike, VectorLike
+
+_Number: TypeAlias = complex | SupportsFloat | SupportsComplex
+Coefficient: TypeAlias = _Number | Callable[[float], _Number] | Sequence[complex] | Array
 
 
 class TimeDependent:
     """A sum Σ fⱼ(t) Xⱼ: a generator A(t) if the Xⱼ are generators, a source b(t) if vectors.
 
+    The functions and arrays are read anew by each `solve` and each new gate, and never after.
+
     Args:
-        terms: Pairs (f, X). Each f is a number, or a function from the time to a real or complex
-            number. It should be smooth between a few jumps, and have no feature shorter than a
-            thousandth of the time span.
+        terms: Pairs (f, X). Each f is a number, any callable from the time to a real or complex
+            number, or an array of samples at `times`. A function must be bounded, and smooth
+            between its jumps.
+        times: The rising times of the samples. They must reach from 0 to the end.
+        interpolation: What lies between samples: "linear", "cubic" for a spline, or "step" to
+            hold each value until the next time.
+        breakpoints: Times at which a pulse starts or ends. Without them, a pulse that is shorter
+            than 1/8192 of the time span may be missed.
     """
 
-    def __init__(self, terms: Iterable[tuple[Any, Any]]) -> None:
+    def __init__(
+        self,
+        terms: Iterable[tuple[Coefficient, OperatorLike | VectorLike]],
+        *,
+        times: ArrayLike | None = None,
+        interpolation: Interpolation = "linear",
+        breakpoints: ArrayLike = (),
+    ) -> None:
         try:
-            self.terms = tuple((function, operand) for function, operand in terms)
+            self.terms = tuple((coefficient, operand) for coefficient, operand in terms)
         except (TypeError, ValueError):
             raise InputTypeError("terms must be pairs (function of time, operand)") from None
         if not self.terms:
             raise InputError("terms is empty; give at least one pair (function of time, operand)")
-        for index, (function, _) in enumerate(self.terms):
-            if not callable(function):
-                evaluate(function, f"coefficient {index}", 0.0)
+        self._times, self._breakpoints = times, breakpoints
+        self._interpolation = checks.one_of("interpolation", interpolation, get_args(Interpolation))
+        coefficients.real_times("breakpoints", breakpoints)
+        for index, (coefficient, operand) in enumerate(self.terms):
+            # The operators of QuTiP and Qiskit are callable too.
+            if callable(operand) and not (hasattr(operand, "dims") or hasattr(operand, "dim")):
+                raise InputTypeError(
+                    f"term {index} has a function as its operand; write each pair as "
+                    "(function of time, operand), with the function first"
+                )
+            if self._is_sampled(coefficient):
+                self._interpolant(coefficient, f"coefficient {index}", 0.0)
+            elif not callable(coefficient):
+                coefficients.evaluate(coefficient, f"coefficient {index}", 0.0)
 
     def __repr__(self) -> str:
         return f"<TimeDependent with {len(self.terms)} terms>"
 
+    def _is_sampled(self, coefficient: object) -> bool:
+        return self._times is not None and not callable(coefficient) and np.iterable(coefficient)
 
-def evaluate(function: Any, name: str, time: float) -> complex:
-    """Return a user's coefficient at a time, as one finite number."""
-    value = function(float(time)) if callable(function) else function
-    try:
-        number = complex(np.asarray(value).item() + 0)
-    except (TypeError, ValueError):
-        raise InputTypeError(
-            f"{name} must be a number or a function that returns one, but gives a "
-            f"{type(value).__name__} at t = {time:g}"
-        ) from None
-    if not cmath.isfinite(number):
-        kind = "NaN" if cmath.isnan(number) else "infinity"
-        raise InputError(f"{name} returns {kind} at t = {time:g}; it must be finite throughout")
-    return number
+    def _interpolant(self, samples: object, name: str, span: float) -> Callable[[Any], Any]:
+        assert self._times is not None
+        times = coefficients.real_times("times", self._times)
+        return coefficients.interpolant(samples, name, times, self._interpolation, span)
 
 
-@dataclass(frozen=True)
+def captured_coefficient(
+    total: TimeDependent, index: int, owner: str, time: float, *, warn_of_zero: bool
+) -> list[tuple[Signal | None, complex]]:
+    """Return a coefficient as it is now, as a sum of signals with factors; None is the constant 1.
+
+    Args:
+        total: The user's sum.
+        index: The number of the term.
+        owner: What the user passed the sum as, for messages.
+        time: The end of the time span.
+        warn_of_zero: Whether a function that is zero wherever we look draws a warning.
+    """
+    coefficient, name = total.terms[index][0], f"coefficient {index} of {owner}"
+    sampled = total._is_sampled(coefficient)
+    if not sampled and not callable(coefficient):
+        return [(None, coefficients.evaluate(coefficient, name, 0.0))]
+    function = total._interpolant(coefficient, name, time) if sampled else coefficient
+    breakpoints = coefficients.real_times("breakpoints", total._breakpoints)
+    edges, series = coefficients.table_of(function, name, time, breakpoints)
+    if warn_of_zero and time > 0 and not sampled and not series.any():
+        warnings.warn(
+            f"{name} is zero at all {SCAN_INTERVALS + 1:,} times from 0 to {time:g} at which it "
+            "was tried, so its term is left out. If it is a short pulse, give its start and end "
+            "as TimeDependent(..., breakpoints=[start, end]); if it is zero, write the number 0",
+            LCHSWarning,
+            stacklevel=_level_of_caller(),
+        )
+    parts = ((series.real, 1 + 0j), (series.imag, 1j))
+    return [(Signal(edges, part), unit) for part, unit in parts if part.any()]
+
+
+def _level_of_caller() -> int:
+    """Return the `stacklevel` of the first frame outside this package."""
+    package, frame, level = Path(__file__).parents[1], inspect.currentframe(), 0
+    while frame is not None and package in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    return level
+
+
 class Signal:
-    """The real or the imaginary part of a user's coefficient function."""
+    """A real function of time in polynomial pieces. It is immutable, and compared by value.
 
-    function: Callable[[float], Any]
-    name: str = field(compare=False)
-    imaginary: bool = False
+    Attributes:
+        edges: The rising times between the pieces, from 0 to the end of the span.
+    """
 
-    def __call__(self, time: float) -> float:
-        value = evaluate(self.function, self.name, time)
-        return value.imag if self.imaginary else value.real
+    def __init__(self, edges: Array, series: Array) -> None:
+        # Adding zero turns −0.0 into 0.0, so that equal values have equal bytes.
+        self.edges, self._series = frozen(edges + 0.0), frozen(series + 0.0)
+        self._widths = np.diff(self.edges)
+        self._key = self.edges.tobytes(), self._series.tobytes()
+        self._integrals = chebyshev.chebint(series, lbnd=-1, axis=1) * self._widths[:, None] / 2
+        self._integrals[1:, 0] += np.cumsum(self._integrals.sum(axis=1))[:-1]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Signal) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Qiskit pickles circuits to transpile them in parallel, and plain pickle takes no lambda.
-        return _restored_signal, (
-            dill.dumps(self.function, recurse=True),
-            self.name,
-            self.imaginary,
-        )
+        return Signal, (self.edges, self._series)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Signal:
+        return self
+
+    def __call__(self, time: float) -> float:
+        return float(self.values(np.array([time]))[0])
+
+    def values(self, moments: Array) -> Array:
+        """Return f at each of these times."""
+        return self._evaluate(self._series, moments)
+
+    def integrals(self, moments: Array) -> Array:
+        """Return ∫₀ˢ f for each time s."""
+        return self._evaluate(self._integrals, moments)
 
     def sampled(self, time: float) -> Array:
-        """Return the values at evenly spaced times from 0 to `time`, both included."""
-        return np.array([self(moment) for moment in np.linspace(0, time, 4 * RESOLUTION + 1)])
+        """Return the values at evenly spaced times from 0 to `time`. They may miss a pulse."""
+        return self.values(np.linspace(0, time, 1025))
+
+    def area(self, time: float) -> float:
+        """Return about ∫|f| from 0 to `time`."""
+        moments, weights = quadrature([self], time)
+        return float(weights @ np.abs(self.values(moments)))
+
+    def area_bound(self, time: float) -> float:
+        """Return an upper bound on ∫|f| from 0 to `time`."""
+        self.require_known(time)
+        return float(np.diff(np.minimum(self.edges, time)) @ np.abs(self._series).sum(axis=1))
+
+    def on_stretch(self, low: float, high: float) -> Callable[[float], float]:
+        """Return s ↦ f(low + s·(high − low)) inside one piece, free of the rounding of the time."""
+        index = int(self._piece_at(np.array(low)))
+        start, length = np.array([low - self.edges[index], high - low]) * 2 / self._widths[index]
+        series = self._series[index]
+        return lambda share: float(chebyshev.chebval(start + share * length - 1, series))
+
+    def require_known(self, time: float) -> None:
+        """Refuse a time past the span on which the user's function was read."""
+        if time > self.edges[-1]:
+            raise InputError(
+                f"this generator holds its coefficients up to t = {self.edges[-1]:g} only, and "
+                f"not to {time:g}; pass the TimeDependent that it was made from"
+            )
+
+    def _piece_at(self, moments: Array) -> Array:
+        return np.asarray(np.searchsorted(self.edges[1:-1], moments, side="right"))
+
+    def _evaluate(self, table: Array, moments: Array) -> Array:
+        self.require_known(float(np.max(moments, initial=0.0)))
+        index = self._piece_at(moments)
+        # A span of no length is one piece of no width.
+        shares = (moments - self.edges[index]) / (self._widths[index] if self.edges[-1] else 1.0)
+        series = np.moveaxis(table[index], -1, 0)
+        return np.asarray(chebyshev.chebval(2 * shares - 1, series, tensor=False))
 
 
-@lru_cache(maxsize=64)
 def antiderivative(signal: Signal | None, time: float) -> Callable[[Array], Array]:
     """Return the function s ↦ ∫₀ˢ f, for s up to `time`; None is the constant 1."""
     if signal is None:
         return np.asarray
-    size = float(np.abs(signal.sampled(time)).max())
-    if not size * time:
-        return np.zeros_like
-    solution = integrate(lambda moment, _: [signal(moment) / size], np.zeros(1), time, dense=True)
-    return lambda moments: np.asarray(size * solution.sol(moments)[0])
+    signal.require_known(time)
+    return signal.integrals
 
 
-def _restored_signal(function: bytes, name: str, imaginary: bool) -> Signal:
-    return Signal(dill.loads(function), name, imaginary)
+def common_edges(signals: Iterable[Signal | None], time: float) -> Array:
+    """Return times from 0 to `time`, between which every signal is one polynomial."""
+    edges = [np.array([0.0, time])]
+    for signal in filter(None, signals):
+        signal.require_known(time)
+        edges.append(signal.edges[signal.edges < time])
+    return np.unique(np.concatenate(edges))
 
 
-def integrate(slope: Callable[..., Any], start: Array, time: float, *, dense: bool = False) -> Any:
-    """Solve an initial-value problem to near rounding, stepping over no feature of a signal."""
-    solution = solve_ivp(
-        slope,
-        (0.0, time),
-        start,
-        method="DOP853",
-        rtol=1e-12,
-        atol=1e-13 * (time if dense else 1.0),
-        max_step=time / RESOLUTION,
-        t_eval=[time],
-        dense_output=dense,
-    )
-    if not solution.success or not math.isfinite(np.abs(solution.y).max()):
-        raise InputError(
-            f"a coefficient function cannot be integrated up to t = {time:g}: it must be bounded, "
-            "and smooth between a few jumps"
-        )
-    return solution
+def quadrature(signals: Iterable[Signal | None], time: float) -> tuple[Array, Array]:
+    """Return times and weights for an integral from 0 to `time` that misses no signal's pulse."""
+    # The even cuts are for kinks of the integrand, such as that of |f| where f changes sign.
+    edges = np.union1d(common_edges(signals, time), np.linspace(0, time, 33))
+    points, weights = legendre.leggauss(8)
+    halves = np.diff(edges)[:, None] / 2
+    return np.ravel(edges[:-1, None] + halves * (points + 1)), np.ravel(halves * weights)

@@ -6,17 +6,18 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_cvdv_lchs.equations.combination import Component, combine
-from qiskit_cvdv_lchs.equations.conversion import real_signals
+from qiskit_cvdv_lchs.equations.foreign import qutip_sum
 from qiskit_cvdv_lchs.equations.generator import Generator, hermitian_parts
+from qiskit_cvdv_lchs.equations.inputs import QobjEvoLike, QobjLike, SourceLike, VectorLike
 from qiskit_cvdv_lchs.equations.pauli_sums import pauli_decomposition
-from qiskit_cvdv_lchs.equations.signals import Signal, TimeDependent, evaluate
+from qiskit_cvdv_lchs.equations.signals import Signal, TimeDependent, captured_coefficient
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, qubits_for
 
@@ -29,28 +30,35 @@ class SourceTerm:
     values: Array
 
 
-def source_terms(source: Any, generator: Generator, time: float) -> list[SourceTerm]:
+def source_terms(
+    source: SourceLike | None, generator: Generator, time: float, *, warn_of_zero: bool = True
+) -> list[SourceTerm]:
     """Return the non-zero terms of a user's source, with that of a model's boundary values."""
-    pairs = [] if source is None else [(1, source)]
+    if isinstance(source, QobjEvoLike):
+        source = qutip_sum(source, "source")
+    given: list[SourceTerm] = []
     if isinstance(source, TimeDependent):
-        pairs = list(source.terms)
-    if (from_boundary := getattr(generator, "source", None)) is not None:
-        pairs.append((1, from_boundary))
-    constant, terms = np.zeros(generator.size, dtype=complex), []
-    for index, (function, operand) in enumerate(pairs):
-        name, values = f"coefficient {index} of source", on_grid("source", operand, generator)
-        if callable(function):
-            signals = real_signals(function, name, time)
-            terms += [SourceTerm(signal, unit * values) for signal, unit in signals]
-        else:
-            constant += evaluate(function, name, 0.0) * values
-    return [term for term in (SourceTerm(None, constant), *terms) if term.values.any()]
+        for index, (_, operand) in enumerate(source.terms):
+            values = on_grid("source", cast(VectorLike, operand), generator)
+            parts = captured_coefficient(source, index, "source", time, warn_of_zero=warn_of_zero)
+            given += [SourceTerm(signal, factor * values) for signal, factor in parts]
+    elif source is not None:
+        given.append(SourceTerm(None, on_grid("source", source, generator)))
+    if (from_boundary := generator.source) is not None:
+        given.append(SourceTerm(None, on_grid("source", from_boundary, generator)))
+    zero = np.zeros(generator.size, dtype=complex)
+    constant = SourceTerm(None, sum((term.values for term in given if not term.signal), zero))
+    varying = [term for term in given if term.signal]
+    return [term for term in (constant, *varying) if term.values.any()]
 
 
-def on_grid(name: str, values: Any, generator: Generator) -> Array:
-    """Return a vector for this generator; a model also takes an array in the shape of its grid."""
+def on_grid(name: str, values: VectorLike, generator: Generator) -> Array:
+    """Return a copy of a vector for this generator; a model also takes its grid's shape."""
     array = checks.finite_array(name, values)
-    if array.shape == getattr(generator, "shape", None):
+    if isinstance(values, QobjLike) and array.shape == (math.isqrt(generator.size),) * 2:
+        # QuTiP's superoperators act on a density matrix that is stacked column by column.
+        array = array.ravel(order="F")
+    elif array.shape == generator.shape:
         array = array.ravel()
     return checks.vector(name, array, generator.size)
 
@@ -67,9 +75,9 @@ def with_sources(
     ]
     start = [initial]
     for block, term in enumerate(terms, start=1):
-        size = 1.0 if term.signal is None else float(np.abs(term.signal.sampled(time)).mean())
+        area = time if term.signal is None else term.signal.area(time)
         # A total coupling ∫γ dt near 1 weighs the spectral shift against the length of β = b/γ.
-        rate = 1 / (time * size * math.sqrt(len(terms)))
+        rate = 1 / (area * math.sqrt(len(terms)))
         components.append(
             (term.signal, SourceCoupling(generator.components[0][1], blocks, block, rate))
         )
@@ -114,7 +122,7 @@ class Lifted(Stacked):
         return sparse.csr_array(sparse.kron(self.on_flags(self.blocks), self.base.to_sparse()))
 
     @cached_property
-    def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+    def _pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
         projector = self.flag_paulis()[0]
         damping, hamiltonian = self.base.pauli_parts
         return projector.tensor(damping), projector.tensor(hamiltonian)
@@ -146,7 +154,7 @@ class SourceCoupling(Stacked):
         return sparse.csr_array(sparse.kron(self.on_flags(self.blocks), identity))
 
     @cached_property
-    def pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
+    def _pauli_parts(self) -> tuple[SparsePauliOp, SparsePauliOp]:
         identity = SparsePauliOp("I" * self.base.num_qubits)
         damping, hamiltonian = self.flag_paulis()
         return damping.tensor(identity), hamiltonian.tensor(identity)

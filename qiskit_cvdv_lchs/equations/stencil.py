@@ -119,14 +119,10 @@ class Axis(Generator):
 
 
 class Stencil(Generator):
-    """The Kronecker sum of axes. The last axis runs fastest, as in NumPy's `ravel`.
-
-    Attributes:
-        shape: The number of points on each axis.
-    """
+    """The Kronecker sum of axes. The last axis runs fastest, as in NumPy's `ravel`."""
 
     def __init__(self, axes: Sequence[Axis]) -> None:
-        self.shape = tuple(axis.size for axis in axes)
+        self._shape = tuple(axis.size for axis in axes)
         self.size = math.prod(self.shape)
         # An axis of one point is a constant, and needs no qubit.
         first, *others = [axis for axis in axes if axis.size > 1] or axes[:1]
@@ -135,6 +131,11 @@ class Stencil(Generator):
             first = Axis(first.diagonal + constant, first.forward, first.backward)
         self.axes = (first, *others)
         self._aligned = all(axis.size.bit_count() == 1 for axis in others)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of points on each axis."""
+        return self._shape
 
     @property
     def is_aligned(self) -> bool:
@@ -150,7 +151,7 @@ class Stencil(Generator):
             return self
         twin = copy.copy(self)
         twin._aligned = True
-        for cached in ("_fingerprint", "pauli_parts"):
+        for cached in ("_fingerprint", "_pauli_parts"):
             vars(twin).pop(cached, None)
         return twin
 

@@ -10,8 +10,10 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
 T = TypeVar("T")
@@ -71,7 +73,7 @@ def one_of(name: str, value: T, allowed: Collection[T]) -> T:
 
 
 def finite_array(name: str, values: Any) -> Array:
-    """Return `values` as a float or complex array with no NaN or infinity."""
+    """Return a copy of `values`, as a dense float or complex array with no NaN or infinity."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them with numbers first")
     if isinstance(values, str | os.PathLike):
@@ -83,11 +85,12 @@ def finite_array(name: str, values: Any) -> Array:
             f"{name} must be numbers, but is a function; write a generator or a source that "
             "changes with time as TimeDependent([(f, operand), ...])"
         )
+    values = _dense(name, values)
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufcO":
             raise TypeError(f"its entries are of type {array.dtype}")
-        array = array.astype(complex if array.dtype.kind in "cO" else float, copy=False)
+        array = array.astype(complex if array.dtype.kind in "cO" else float)
     except (TypeError, ValueError) as error:
         raise InputTypeError(f"{name} must be a rectangular array of numbers: {error}") from None
     if not np.isfinite(array).all():
@@ -96,8 +99,27 @@ def finite_array(name: str, values: Any) -> Array:
     return array
 
 
+def _dense(name: str, values: Any) -> Any:
+    """Return the entries of a sparse array or a QuTiP object, and anything else as it is."""
+    from_qutip = hasattr(values, "full") and hasattr(values, "isbra")
+    if not from_qutip and not sparse.issparse(values):
+        return values
+    limits.require_at_most(
+        f"the number of entries of {name}, zeros included",
+        math.prod(map(int, values.shape)),
+        limits.MAX_DIMENSION,
+        "give a shorter vector",
+    )
+    if not from_qutip:
+        # Widening first keeps small integer types from overflowing when duplicates are summed.
+        return values.astype(np.result_type(values.dtype, float)).toarray()
+    if values.type in ("bra", "operator-bra"):
+        raise InputError(f"{name} is a bra, whose entries are conjugated; pass its dag()")
+    return values.full()
+
+
 def vector(name: str, values: Any, size: int | None = None) -> Array:
-    """Return a row, a column or a flat sequence as a finite one-dimensional array."""
+    """Return a row, a column or a flat sequence as a new, finite, one-dimensional array."""
     array = finite_array(name, values)
     if array.size == 0 or array.size != max(array.shape, default=1):
         raise InputError(f"{name} must be a vector, but has shape {array.shape}")

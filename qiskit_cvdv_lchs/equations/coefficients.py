@@ -1,0 +1,129 @@
+"""Reading a user's coefficient: a number, a function of time, or samples on a grid of times."""
+
+from __future__ import annotations
+
+import cmath
+import inspect
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import interpolate
+
+from qiskit_cvdv_lchs.equations.tabulation import tabulate
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSError
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.arrays import Array
+
+Interpolation: TypeAlias = Literal["linear", "cubic", "step"]
+
+
+def evaluate(coefficient: Any, name: str, time: float) -> complex:
+    """Return a user's number, or their function's value at a time, as one finite number."""
+    value = _call(coefficient, name, time) if callable(coefficient) else coefficient
+    try:
+        if not isinstance(value, float | complex):
+            if np.ma.is_masked(value):
+                raise ValueError("a masked entry is no number")
+            value = np.asarray(value).item() + 0
+        number = complex(value)
+    except (TypeError, ValueError):
+        hint = "" if callable(coefficient) else "; for samples, give their grid as times="
+        raise InputTypeError(
+            f"{name} must be a number or a function that returns one, but gives a "
+            f"{type(value).__name__} at t = {time:g}{hint}"
+        ) from None
+    if not cmath.isfinite(number):
+        kind = "NaN" if cmath.isnan(number) else "infinity"
+        raise InputError(f"{name} returns {kind} at t = {time:g}; it must be finite throughout")
+    return number
+
+
+def _call(function: Callable[[float], Any], name: str, time: float) -> Any:
+    try:
+        return function(time)
+    except Exception as error:
+        if isinstance(error, TypeError) and not _takes_one_argument(function):
+            raise InputTypeError(
+                f"{name} must be a function of the time alone ({error}); bind its other "
+                "arguments, as in lambda t: f(t, args)"
+            ) from None
+        raise InputError(
+            f"{name} raised {type(error).__name__} at t = {time:g} ({error}); it must return a "
+            "number at every time from 0 to the end, both included"
+        ) from error
+
+
+def _takes_one_argument(function: Callable[..., Any]) -> bool:
+    if isinstance(function, np.ufunc):
+        return function.nin == 1
+    try:
+        inspect.signature(function).bind(0.0)
+    except TypeError:
+        return False
+    except ValueError:
+        pass  # Some built-in functions have no signature to read.
+    return True
+
+
+def real_times(name: str, values: ArrayLike) -> Array:
+    """Return a user's times, of which there may be none, as a flat array."""
+    times = checks.finite_array(name, values)
+    if np.iscomplexobj(times):
+        raise InputTypeError(f"{name} must be a sequence of real times")
+    return times.ravel()
+
+
+def interpolant(
+    samples: Any, name: str, times: Array, interpolation: Interpolation, span: float
+) -> Callable[[Any], Any]:
+    """Return the function through a user's samples, which must cover [0, span]."""
+    values = checks.vector(name, samples)
+    if len(times) < 2 or np.any(np.diff(times) <= 0):
+        raise InputError("times must be two or more times that rise; sort them and drop repeats")
+    if len(values) != len(times):
+        raise InputError(
+            f"{name} has {len(values)} samples, but times has {len(times)}; give one for each time"
+        )
+    # A grid that was summed up step by step may fall short by rounding.
+    slack = 1e-12 * (times[-1] - times[0])
+    if times[0] > slack or times[-1] < span - slack:
+        raise InputError(
+            f"{name} has samples from t = {times[0]:.15g} to {times[-1]:.15g}, but is needed from "
+            f"0 to {span:.15g}; extend the samples or shorten the time"
+        )
+    spline: Callable[[Any], Any]
+    if interpolation == "cubic":
+        spline = interpolate.CubicSpline(times, values)
+    elif interpolation == "linear":
+        spline = interpolate.make_interp_spline(times, values, k=1)
+    else:
+        spline = interpolate.PPoly(values[None, :-1], times)
+    return spline
+
+
+def table_of(function: Any, name: str, span: float, breakpoints: Array) -> tuple[Array, Array]:
+    """Return the edges and the Chebyshev terms of a user's function on [0, span]."""
+    knots = _knots(function)
+
+    def one_by_one(moments: Array) -> Array:
+        return np.array([evaluate(function, name, moment) for moment in moments.tolist()])
+
+    def at_once(moments: Array) -> Array:
+        try:
+            return checks.vector(name, function(moments), len(moments)).astype(complex)
+        except LCHSError:
+            # This names the time at which the spline has no value.
+            return one_by_one(moments)
+
+    if knots is None:
+        return tabulate(one_by_one, span, breakpoints, name)
+    return tabulate(at_once, span, np.r_[breakpoints, knots], name)
+
+
+def _knots(function: object) -> Array | None:
+    """Return the knots of a SciPy spline, the one kind of function that is sure to take arrays."""
+    if isinstance(function, interpolate.PPoly | interpolate.BPoly):
+        return np.asarray(function.x)
+    return np.asarray(function.t) if isinstance(function, interpolate.BSpline) else None
