@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from qiskit_cvdv_lchs.circuits.elementary import elementary
+from qiskit_cvdv_lchs.circuits.elementary import runs_backwards
 from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import OSCILLATOR_NAMES, TWO_MODE_NAMES
+from qiskit_cvdv_lchs.circuits.unitary_cost import basis_cx, basis_delays, basis_one_qubit
 
 GATE_KINDS = ("one_qubit", "cx", "D", "cD", "jc", "SNAP", "S")
 
@@ -26,12 +27,20 @@ _MODE = -1
 
 
 def tally(ops: Iterable[Op]) -> dict[str, int]:
-    """Return the number of elementary gates of each kind, and their depth."""
+    """Return the number of elementary gates of each kind, and their depth.
+
+    A change of basis may be left whole: it counts as its gates, with no synthesis.
+    """
     counts: Counter[str] = Counter()
     levels: dict[int, int] = defaultdict(int)
-    written = (gate for op in ops for gate in (elementary([op]) if op.name == "basis" else [op]))
-    for name, qubits, _ in written:
-        if name not in _NO_GATE:
+    for op in ops:
+        name, qubits, _ = op
+        if name == "basis":
+            counts.update(cx=basis_cx(len(qubits)), one_qubit=basis_one_qubit(len(qubits)))
+            delays = basis_delays(len(qubits))
+            paths = (delays.T if runs_backwards(op) else delays) + [levels[q] for q in qubits]
+            levels.update(zip(qubits, map(int, paths.max(axis=1)), strict=True))
+        elif name not in _NO_GATE:
             counts[_KIND_OF.get(name, "one_qubit")] += 1
             wires = (*qubits, _MODE) if name in OSCILLATOR_NAMES else qubits
             level = 1 + max([levels[wire] for wire in wires])

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from functools import lru_cache, reduce
+from collections.abc import Iterable
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 from qiskit import QuantumCircuit, synthesis
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.quantum_info import random_statevector, random_unitary
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import (
     BasisTranslator,
@@ -18,12 +17,13 @@ from qiskit.transpiler.passes import (
 )
 
 from qiskit_cvdv_lchs.circuits.ops import Basis, Op, inverse, inverted, scaled
-from qiskit_cvdv_lchs.errors import LCHSError
+from qiskit_cvdv_lchs.circuits.unitaries import unitary_ops
 from qiskit_cvdv_lchs.support.arrays import Array
 
 # Qiskit's optimiser, at levels 2 and 3, deletes gates with smaller angles than these.
 _FRAGILE_BELOW = {"rz": 1e-4, "ry": 1e-4, "p": 1e-4, "r": 1e-5, "jc": 1e-5, "D": 1e-5, "cD": 1e-5}
-_SYNTHESIS_ERROR = 1e-11
+# The gates of a larger change of basis take tens of megabytes, too much to keep.
+_MOST_REMEMBERED_ROWS = 128
 
 
 def elementary(ops: Iterable[Op], *, keep_bases: bool = False) -> list[Op]:
@@ -31,12 +31,12 @@ def elementary(ops: Iterable[Op], *, keep_bases: bool = False) -> list[Op]:
 
     `keep_bases` leaves the dense changes of basis whole, which is enough for counting.
     """
-    cache: dict[Op, list[Op]] = {}
+    known: dict[Op, list[Op]] = {}
     result: list[Op] = []
     for op in ops:
-        if op not in cache:
-            cache[op] = [op] if keep_bases and op.name == "basis" else _written_out(op)
-        result += cache[op]
+        if op not in known:
+            known[op] = [op] if keep_bases and op.name == "basis" else _written_out(op)
+        result += known[op]
     return result
 
 
@@ -58,7 +58,7 @@ def _written_out(op: Op) -> list[Op]:
     if name == "mcx":
         return placed(_multi_controlled_x(params[0], len(qubits) > params[0] + 1), qubits)
     if name == "basis":
-        if params[0][1]:
+        if runs_backwards(op):
             return inverted(placed(_basis_change(inverse(op).params), qubits))
         return placed(_basis_change(params), qubits)
     return [op]
@@ -66,7 +66,8 @@ def _written_out(op: Op) -> list[Op]:
 
 def placed(ops: Iterable[Op], qubits: tuple[int, ...]) -> list[Op]:
     """Move gates from the qubits 0, 1, ... to `qubits`."""
-    return [op._replace(qubits=tuple(qubits[index] for index in op.qubits)) for op in ops]
+    moved = cache(lambda places: tuple(qubits[index] for index in places))
+    return [Op(name, moved(places), params) for name, places, params in ops]
 
 
 def from_circuit(circuit: QuantumCircuit) -> list[Op]:
@@ -104,41 +105,27 @@ def basis_matrix(chain: tuple[tuple[Basis, bool], ...]) -> Array:
     return np.asarray(reduce(np.matmul, reversed(matrices)), dtype=complex)
 
 
-@lru_cache(maxsize=64)
+def runs_backwards(op: Op) -> bool:
+    """Return whether a "basis" gate is written out as its inverse undone.
+
+    Of a gate and its inverse just one is, so that their gates cancel exactly.
+    """
+    for (basis, flag), (other, other_flag) in zip(op.params, inverse(op).params, strict=True):
+        if flag != other_flag:
+            return bool(flag)
+        if basis is not other and (own := basis.matrix.tobytes()) != other.matrix.tobytes():
+            return bool(own > other.matrix.tobytes())
+    return False
+
+
 def _basis_change(chain: tuple[tuple[Basis, bool], ...]) -> list[Op]:
-    """Synthesise a unitary, and check it: Qiskit rounds near-special blocks to special ones."""
-    matrix = basis_matrix(chain)
-    probe = random_statevector(len(matrix), seed=0)
-    best_error, best = math.inf, QuantumCircuit()
-    for circuit in _attempts(matrix):
-        error = float(np.linalg.norm(probe.copy().evolve(circuit).data - matrix @ probe.data))
-        if error < best_error:
-            best_error, best = error, circuit
-        if error < _SYNTHESIS_ERROR:
-            break
-    if best_error > 100 * _SYNTHESIS_ERROR:
-        raise LCHSError(
-            f"Qiskit synthesised a change of basis only to {best_error:.1g}; "
-            'use Trotter(splitting="grouped")'
-        )
-    return from_circuit(best)
+    remembered = len(chain[0][0].matrix) <= _MOST_REMEMBERED_ROWS
+    return _remembered_change(chain) if remembered else unitary_ops(basis_matrix(chain))
 
 
-def _attempts(matrix: Array) -> Iterator[QuantumCircuit]:
-    """Yield circuits for a unitary, each with a random first part that makes the rest generic."""
-    width = len(matrix).bit_length() - 1
-    for seed in range(4):
-        circuit, first = QuantumCircuit(width), np.eye(1)
-        if seed < 2:
-            for qubit in range(width):
-                local = random_unitary(2, seed=seed * width + qubit)
-                circuit.unitary(local, [qubit])
-                first = np.kron(local.data, first)
-        else:
-            first = random_unitary(len(matrix), seed=seed).data
-            circuit.compose(synthesis.qs_decomposition(first), inplace=True)
-        circuit.compose(synthesis.qs_decomposition(matrix @ first.conj().T), inplace=True)
-        yield _in_cx_and_u(circuit)
+@lru_cache(maxsize=64)
+def _remembered_change(chain: tuple[tuple[Basis, bool], ...]) -> list[Op]:
+    return unitary_ops(basis_matrix(chain))
 
 
 def _angle(op: Op) -> float:
