@@ -16,6 +16,7 @@ import numpy as np
 
 from qiskit_cvdv_lchs.io.numerals import Row, to_numbers
 from qiskit_cvdv_lchs.io.request import Request, quoted
+from qiskit_cvdv_lchs.io.sparse_checks import from_triangle
 from qiskit_cvdv_lchs.io.streams import content_lines
 from qiskit_cvdv_lchs.support.arrays import Array
 
@@ -50,21 +51,10 @@ def read_matrix_market(text: str, request: Request) -> Any:
         return values.reshape(shape, order="F")
     else:
         columns, rows = np.triu_indices(shape[0], k=int(symmetry == "skew-symmetric"))
-    if symmetry != "general":
-        mirrored = {"hermitian": values.conj(), "skew-symmetric": -values}.get(symmetry, values)
-        off = rows != columns
-        refuse(~off & (mirrored != values), f"cannot lie on the diagonal of a {symmetry} matrix")
-        if (rows < columns).any():
-            refuse(
-                off & np.isin(rows * shape[0] + columns, columns * shape[0] + rows),
-                "is given in both triangles; keep one, or declare the matrix general",
-            )
-        values = np.concatenate([values, mirrored[off]])
-        rows, columns = np.concatenate([rows, columns[off]]), np.concatenate([columns, rows[off]])
 
     from scipy.sparse import coo_array
 
-    matrix = coo_array((values, (rows, columns)), shape=shape)
+    matrix = from_triangle(coo_array((values, (rows, columns)), shape=shape), symmetry, refuse)
     return matrix if sparse else matrix.toarray()
 
 

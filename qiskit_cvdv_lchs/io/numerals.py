@@ -20,12 +20,15 @@ _NOT_FINITE = r"[+-]?(?:nan|inf|infinity|∞)"
 # What stands where a value is missing, mistyped or left as a formula.
 _BROKEN_VALUE = re.compile(
     rf"""(?:{_NOT_FINITE}|n[./]?a\.?|<na>|null|nil|none|missing|undefined|indeterminate|error|err
-        |tbd|true|false|pi|π|\#.*|err:\d+|e[+-]\d+|[ol]+[.,]?\d*[.,]\d+|(?-i:[OlI])[.,]\d+|\W*)$
+        |tb[acd]|todo|unknown|pending|blank|empty|x{(2,)}|zero|one|two|three|half
+        |true|false|pi|π|\#.*|err:\d+|e[+-]\d+|[ol]+[.,]?\d*[.,]\d+|(?-i:[OlI])[.,]\d+|\W*)$
     |[=+-]|(?:sqrt|exp|sin|cos|log|complex|np\.\w+)\(|pi\s*[*/]|(?:nan|inf)\s*[+-]
     |[\W_]*\d|.[+-]?\d+[.,]\d+$""",
     re.IGNORECASE | re.VERBOSE,
 )
 _TITLE_WITH_DIGIT = re.compile(r"\d+(?:-?D|st|nd|rd|th| ?[x×] ?\d+)[ _-][^\W\d]{3}|[-=*_]{3,}")
+# Units that would pass for a broken value. Not 10^-3 m, which scales the numbers under it.
+_UNIT = re.compile(r"\[[-%1]\]|\([-%]\)|[\[(]?1/(?:s|sec|min|h|hr|d|day|yr?|year|[cmk]?m|K)[\])]?")
 
 
 class Row(NamedTuple):
@@ -79,7 +82,7 @@ def is_number(cell: str) -> bool:
 def is_name(cell: str) -> bool:
     """Tell whether a cell reads as a title or a label, and not as a value, whole or broken."""
     start = cell[:100]
-    if _TITLE_WITH_DIGIT.match(start):
+    if _TITLE_WITH_DIGIT.match(start) or _UNIT.fullmatch(start):
         return True
     return not _BROKEN_VALUE.match(start)
 
@@ -162,4 +165,6 @@ def _fault(cell: str, decimal: str) -> str:
     remedy = "write numbers such as -1.5, 2e-3 or 1+2i"
     if re.search(r"\d[\s,;:|&]+[+-]?\d", cell[:_LONGEST_NUMBER]):
         remedy = "if it is several, set the option delimiter"
+    if cell.startswith("="):
+        remedy = "open the file in a spreadsheet, see that the formula gives one, and save it"
     return f"{quoted(cell)} is not a number; {remedy}"

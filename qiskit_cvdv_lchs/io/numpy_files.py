@@ -52,7 +52,7 @@ def read_npz(stream: BinaryIO, request: Request) -> Any:
                     headers[member.filename.removesuffix(".npy")] = _header(file)
         if not headers:
             raise request.error(
-                "it is a workbook or a zip archive with no NumPy array; save the sheet as CSV"
+                "it is a zip archive with no NumPy array; unpack it, or save a workbook as .xlsx"
             )
         if {"format", "shape", "data"} <= headers.keys():
             return _sparse_matrix(archive, headers, request)

@@ -8,12 +8,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
+from qiskit_cvdv_lchs.io.harwell_boeing import HEADER, read_harwell_boeing
 from qiskit_cvdv_lchs.io.matlab import read_mat
 from qiskit_cvdv_lchs.io.matrix_market import BANNER, read_matrix_market
 from qiskit_cvdv_lchs.io.numpy_files import read_npy, read_npz
 from qiskit_cvdv_lchs.io.request import PathLike, Request, path_text, printable
 from qiskit_cvdv_lchs.io.streams import opened, peek, read_text
 from qiskit_cvdv_lchs.io.tables import read_table
+from qiskit_cvdv_lchs.io.workbooks import is_workbook, read_workbook
 from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.checks import one_of, whole_number
 
@@ -33,15 +35,17 @@ def read_matrix(
     header: bool | None = None,
     labels: bool | None = None,
 ) -> Any:
-    """Read a square matrix from delimited text or a .mtx, .npy, .npz or .mat file.
+    """Read a square matrix from a table, a workbook, or a file of NumPy, MATLAB or a collection.
 
-    The format is told from the content, and gzip is unpacked. An option left at None is found
-    from the file; where the file does not settle it, the error names the option to set. Binary
-    formats ignore the options for text.
+    The formats are delimited text, .xlsx, .ods, .npy, .npz, .mat, Matrix Market and
+    Harwell-Boeing. They are told from the content, and gzip is unpacked. An option left at None
+    is found from the file; where the file does not settle it, the error names the option to set.
+    A format ignores the options that it has no use for.
 
     Args:
         path: The file.
-        variable: The name of the array in a .mat or .npz file that holds several.
+        variable: The array in a .mat or .npz file, or the sheet of a workbook. In a .mat file,
+            `"model.A"` is a field of a struct, and `"-A"` is A negated.
         delimiter: The character between cells; `" "` or `"space"` for any run of white space,
             `"tab"` for a tab.
         decimal: The decimal mark, `"."` or `","`.
@@ -76,7 +80,8 @@ def read_vector(
 
     Args:
         path: The file.
-        variable: The name of the array in a .mat or .npz file, or of a column in a table.
+        variable: As in `read_matrix`, or a column: its heading in a table, `"sheet!heading"` in
+            a workbook, `"B(:,2)"` in a .mat file.
         delimiter: As in `read_matrix`.
         decimal: As in `read_matrix`.
         encoding: As in `read_matrix`.
@@ -149,9 +154,11 @@ def _parse(stream: BinaryIO, request: Request) -> Any:
     if head.startswith(b"\x93NUMPY"):
         return read_npy(stream, request)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if is_workbook(stream, request):
+            return read_workbook(stream, request)
         return read_npz(stream, request)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise request.error("it is an Excel workbook; save the sheet as CSV")
+        raise request.error("it is an .xls workbook, or has a password; save it as plain .xlsx")
     # Version 4 of .mat has no signature, and save -ascii writes text under the same suffix.
     if _MAT_SIGNATURE.match(head) or (
         name.endswith(".mat") and (b"\0\0" in head[:4] or head[:6] == b"MATLAB")
@@ -162,6 +169,8 @@ def _parse(stream: BinaryIO, request: Request) -> Any:
     text = read_text(stream, request)
     if name.endswith(".mtx") or BANNER.search(text[:4096]):
         return read_matrix_market(text, request)
+    if header := HEADER.search(text[:4096]):
+        return read_harwell_boeing(text, header, request)
     return read_table(text, request)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -57,6 +57,8 @@ class Request:
     header: bool | None
     labels: bool | None
     size: int | None = None
+    column: int | None = None
+    """The column of a matrix that is the wanted vector, counted from 1."""
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         """Return a one-line error that names the file and, where there is one, the line."""
@@ -87,6 +89,8 @@ class Request:
 
     def fits(self, shape: Shape) -> bool:
         """Tell whether an array of this shape is of the wanted kind."""
+        if self.column is not None:
+            return len(shape) == 2 and 1 <= self.column <= shape[1]
         if self.kind == "matrix" and math.prod(shape) != 1:
             return len(shape) == 2 and shape[0] == shape[1]
         return math.prod(shape) == max(shape, default=1)
@@ -104,6 +108,7 @@ class Request:
             raise self.error(f"the array is {describe(shape)}, so it holds no numbers")
         if not self.fits(shape):
             wanted = "a square matrix" if self.kind == "matrix" else "one row or one column"
+            wanted = wanted if self.column is None else f"its column {self.column}"
             raise self.error(f"the array is {describe(shape)}, but {wanted} is needed{remedy}")
         self.check_side(max(shape, default=1), sparse=stored is not None)
         if stored is None:
@@ -114,8 +119,8 @@ class Request:
             )
             self.require_memory(80 * stored + 24 * max(shape, default=1))
 
-    def choose_variable(self, shapes: Mapping[str, Shape]) -> str:
-        """Return the name of the wanted one among a file's numeric arrays."""
+    def choose_variable(self, shapes: Mapping[str, Shape], fields: Container[str] = ()) -> str:
+        """Return the name of the wanted one among a file's numeric arrays, some of them fields."""
         if not shapes:
             raise self.error("it holds no numeric array; save the numbers as a plain array")
         listing = ", ".join(f"{quoted(name)} ({describe(shapes[name])})" for name in [*shapes][:12])
@@ -129,11 +134,20 @@ class Request:
         # A saved workspace has scalars too, such as the time; they are not what is meant.
         names = [name for name, shape in shapes.items() if math.prod(shape) > 1] or [*shapes]
         names = [name for name in names if self.fits(shapes[name])] or names
+        # A variable goes before the fields of structs.
+        names = [name for name in names if name not in fields] or names
+        if self.kind == "matrix":
+            # The name that the equation gives it, as do the collections of benchmarks.
+            names = [name for name in names if name == "A" or name.endswith(".A")] or names
         if len(names) > 1:
             raise self.error(
                 f"it holds several arrays; set the option variable to one of {listing}"
             )
         return names[0]
+
+    def column_remedy(self, name: str) -> str:
+        """Return the remedy for a MATLAB array that has too many columns to be a vector."""
+        return f"; for a column, set the option variable to '{name}(:,1)'" * (self.kind == "vector")
 
     def refuse_variable(self) -> None:
         """Refuse the option `variable` for a file that names nothing."""

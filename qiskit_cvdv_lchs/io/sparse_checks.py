@@ -1,14 +1,20 @@
-"""Checks of a sparse matrix from a file, made before compiled code follows its indices."""
+"""Checks of a sparse matrix from a file: of its indices, and of the symmetry that it declares."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from qiskit_cvdv_lchs.support.arrays import Array
+
 
 def checked_coordinates(matrix: Any) -> Any:
-    """Return a SciPy sparse matrix in coordinate form, or raise ValueError if it is unsound."""
+    """Return a SciPy sparse matrix in coordinate form, or raise ValueError if it is unsound.
+
+    Compiled code follows the indices unchecked, so this comes before any other use.
+    """
     from scipy.sparse import coo_array
 
     if matrix.format in ("csr", "csc", "bsr"):
@@ -19,3 +25,25 @@ def checked_coordinates(matrix: Any) -> Any:
             raise ValueError("its blocks do not tile it")
         matrix.check_format(full_check=True)
     return coo_array(matrix)
+
+
+def from_triangle(stored: Any, symmetry: str, refuse: Callable[[Array, str], None]) -> Any:
+    """Return the whole of a matrix in coordinate form; `refuse` gets a mask of faulty entries."""
+    from scipy.sparse import coo_array
+
+    if symmetry == "general":
+        return stored
+    values, side = stored.data, stored.shape[0]
+    rows, columns = (index.astype(np.int64) for index in stored.coords)
+    mirrored = {"hermitian": values.conj(), "skew-symmetric": -values}.get(symmetry, values)
+    off = rows != columns
+    # SciPy calls a matrix Hermitian whatever its diagonal is, so that one is taken as it stands.
+    if symmetry == "skew-symmetric":
+        refuse(~off & (values != 0), f"cannot lie on the diagonal of a {symmetry} matrix")
+    if (rows < columns).any():
+        refuse(
+            off & np.isin(rows * side + columns, columns * side + rows),
+            "is given in both triangles; keep one, or declare the matrix general",
+        )
+    coordinates = np.concatenate([rows, columns[off]]), np.concatenate([columns, rows[off]])
+    return coo_array((np.concatenate([values, mirrored[off]]), coordinates), shape=stored.shape)

@@ -13,12 +13,15 @@ from qiskit_cvdv_lchs.io.request import Request, quoted
 from qiskit_cvdv_lchs.io.streams import Line, content_lines
 from qiskit_cvdv_lchs.support.limits import MAX_DENSE_DIMENSION, MAX_DIMENSION
 
+SPARE_LINES = 1000
+"""Rows or columns that a table may have beside its numbers."""
+
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _ONE_COLUMN = "\n"
-_SPARE_LINES = 1000
 _SAMPLE_LINES = 20
 _SAMPLE_CHARACTERS = 1000
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,; \t]*', re.IGNORECASE)
+_CLOSING_QUOTE = re.compile(r'[^"]+"(?:[,;\t|]|$)')
 _ARRAY_START = re.compile(r"\s*(?:\w+\s*=\s*)?(?:(?:\w+\.)?array\()?(?=\[[\[ ]*(?:$|[-+.(\d]))")
 _ARRAY_END = re.compile(r"\](?:, ?dtype=[\w.]+)?\)?;?\s*$")
 _IMAGINARY = r"[\d.,]+(?:[eEdD][+-]?\d+)?\*?(?:im|[ijIJ])\b"
@@ -42,7 +45,7 @@ def split_rows(text: str, request: Request) -> tuple[list[Row], Request]:
     rows = []
     for line in lines:
         cells = _split(line.text, delimiter)
-        if len(cells) > MAX_DENSE_DIMENSION + _SPARE_LINES:
+        if len(cells) > MAX_DENSE_DIMENSION + SPARE_LINES:
             request.check_side(len(cells))
         # pandas writes a missing value of a single column as "", which is no blank line.
         if any(cells) or len(cells) == 1:
@@ -53,7 +56,7 @@ def split_rows(text: str, request: Request) -> tuple[list[Row], Request]:
 
 
 def _lines(text: str, request: Request) -> list[Line]:
-    most = _SPARE_LINES + (MAX_DENSE_DIMENSION if request.kind == "matrix" else MAX_DIMENSION)
+    most = SPARE_LINES + (MAX_DENSE_DIMENSION if request.kind == "matrix" else MAX_DIMENSION)
     breaks = text.count("\n")
     cells = min(len(text) // 2, sum(map(text.count, _DELIMITERS)))
     request.require_memory(4 * len(text) + 80 * cells + 500 * min(breaks, most))
@@ -62,7 +65,20 @@ def _lines(text: str, request: Request) -> list[Line]:
         request.check_side(max(breaks, most))
     if "# " in text:
         lines = [Line(number, _without_comment(content)) for number, content in lines]
-    return lines
+    return _with_wrapped_cells_joined(lines) if '"' in text else lines
+
+
+def _with_wrapped_cells_joined(lines: list[Line]) -> list[Line]:
+    """Join the two lines of a quoted name with a line break, as a spreadsheet saves it."""
+    joined = lines[:1]
+    for line in lines[1:]:
+        number, before = joined[-1]
+        opened = before.count('"') % 2 and is_word(before.rpartition('"')[2])
+        if opened and _CLOSING_QUOTE.match(line.text):
+            joined[-1] = Line(number, f"{before} {line.text}")
+        else:
+            joined.append(line)
+    return joined
 
 
 def _without_comment(text: str) -> str:
@@ -165,7 +181,7 @@ def _is_one_column(lines: list[Line], sample: list[Line], request: Request) -> b
     if request.decimal == "," or request.labels is False:
         return True
     mark = "," if "," in values[0] else " "
-    pairs = [_split(line.text, mark) for line in lines[first : first + _SPARE_LINES]]
+    pairs = [_split(line.text, mark) for line in lines[first : first + SPARE_LINES]]
     if any(len(pair) != 2 for pair in pairs):
         return True
     if request.labels or request.variable:

@@ -13,7 +13,7 @@ from typing import BinaryIO, NamedTuple
 from qiskit_cvdv_lchs.io.request import Request
 
 MAX_BUFFERED_BYTES = 2**30
-"""Bytes of a text file, a pipe or an unpacked gzip file."""
+"""Bytes of a text file, a pipe, or what is unpacked whole: gzip, a workbook, a MATLAB struct."""
 
 _CHUNK = 2**20
 _FREE_UNPACKED_BYTES = 2**23
@@ -76,18 +76,24 @@ def stream_size(stream: BinaryIO) -> int:
 
 def read_text(stream: BinaryIO, request: Request) -> str:
     """Return the stream as text, with plain line ends, signs, digits and quotes."""
-    _check_length(stream_size(stream), request)
+    check_length(stream_size(stream), request)
     encoding = _marked_encoding(peek(stream, 512)) or request.encoding
     if encoding is None and b"\0" in peek(stream, 512):
         raise _not_text(request, None)
     text = _decoded(_buffered(stream.read, request).getvalue(), encoding, request)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if not text.isascii():
-        for special, plain in _PLAIN_CHARACTERS.items():
-            text = text.replace(special, plain)
+    text = plain_characters(text)
     for control in _CONTROL_CHARACTERS:
         if (position := text.find(control)) >= 0:
             raise _not_text(request, text.count("\n", 0, position) + 1)
+    return text
+
+
+def plain_characters(text: str) -> str:
+    """Return `text` with typographic signs, digits and quotes as those of ASCII."""
+    if not text.isascii():
+        for special, plain in _PLAIN_CHARACTERS.items():
+            text = text.replace(special, plain)
     return text
 
 
@@ -102,8 +108,9 @@ def content_lines(text: str) -> Iterator[Line]:
         yield Line(number, text[start : text.index("\n", start)])
 
 
-def _check_length(num_bytes: int, request: Request) -> None:
-    remedy = "save it in a binary format (.npy, .npz or .mat)"
+def check_length(num_bytes: int, request: Request) -> None:
+    """Refuse more bytes than may be held, or than can be parsed in the memory at hand."""
+    remedy = "save the array alone, in a binary format (.npy, .npz or .mat)"
     request.require_at_most("the size in bytes", num_bytes, MAX_BUFFERED_BYTES, remedy)
     request.require_memory(6 * num_bytes)
 
@@ -112,7 +119,7 @@ def _buffered(read: Callable[[int], bytes], request: Request) -> io.BytesIO:
     buffer = io.BytesIO()
     while chunk := read(_CHUNK):
         buffer.write(chunk)
-        _check_length(buffer.tell(), request)
+        check_length(buffer.tell(), request)
     buffer.seek(0)
     return buffer
 
@@ -157,5 +164,6 @@ def _decoded(data: bytes, encoding: str | None, request: Request) -> str:
 
 def _not_text(request: Request, line: int | None) -> Exception:
     return request.error(
-        "it holds binary data of no known format; save it as CSV, .mtx, .npy, .npz or .mat", line
+        "it holds binary data of no known format; save it as CSV, .xlsx, .mtx, .npy, .npz or .mat",
+        line,
     )

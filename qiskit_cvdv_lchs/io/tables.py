@@ -1,4 +1,4 @@
-"""Delimited text: telling the numbers of a table from its titles, header and row labels."""
+"""Tables, in text or in a sheet: telling the numbers from the titles, header and row labels."""
 
 from __future__ import annotations
 
@@ -6,6 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from qiskit_cvdv_lchs.io.columns import (
+    drop_empty_columns,
+    in_order_of_rows,
+    refuse_blank_zeros,
+    trim_margins,
+    with_labels_first,
+    without_notes,
+)
 from qiskit_cvdv_lchs.io.numerals import Row, is_count, is_name, is_number, is_word, to_numbers
 from qiskit_cvdv_lchs.io.request import Request, quoted
 from qiskit_cvdv_lchs.io.splitting import split_rows
@@ -19,28 +27,45 @@ _SUMMARY_NAMES = re.compile(
 )
 _WORD_AND_NUMBER = re.compile(r"(?:[^\s=:]+ ){1,2}[+-]?\d[\d.,eE+-]*")
 _ENDS_IN_NUMBER = re.compile(r"[\s=:;|][+-]?\.?\d\S*$")
+_NO_UNIT = ("", "-")
 _LAYOUT_REMEDY = "; if a row or a column of it is no data, set the option header or labels"
 
 
 def read_table(text: str, request: Request) -> Array:
-    """Return the numbers of a table as a two-dimensional array."""
+    """Return the numbers of delimited text as a two-dimensional array."""
     _refuse_octave_records(text, request)
-    rows, request = split_rows(text, request)
+    return read_rows(*split_rows(text, request))
+
+
+def read_rows(rows: list[Row], request: Request) -> Array:
+    """Return the numbers of a table as a two-dimensional array. The rows are used up."""
     padded = {row.line for row in rows[:100] if not row.cells[-1]}
-    _trim_margins(rows)
+    widths = {row.line: len(row.cells) for row in rows[:100]}
+    trim_margins(rows)
+    gaps = drop_empty_columns(rows)
     start = _first_row_of_data(rows, request)
-    header, body = rows[start - 1] if start else None, rows[start:]
+    body = rows[start:]
+    header = _row_of_names(rows[:start], body, request)
     if request.kind == "vector" and request.header is None and request.size != len(body):
         _refuse_lost_entry(rows[:start], body, padded, request)
     if request.variable is not None:
-        body = _named_column(header, body, request)
+        aligned = header is not None and widths.get(header.line) == widths.get(body[0].line)
+        body = _named_column(header, body, aligned, request)
     else:
         if header is not None and len(body) > 1:
-            header, body = _without_notes(header, body, request)
+            if request.kind == "matrix" and request.labels is None:
+                header, body = with_labels_first(header, body)
+            _refuse_bare_index(header, body, request)
+            gaps += drop_empty_columns(body, header)
+            header, body = without_notes(header, body, request)
         _check_widths(header, body, request)
         if _has_labels(header, body, request):
-            _check_labels(header, body, request)
+            _check_labels(body, request)
+            if header is not None and request.kind == "matrix" and not request.labels:
+                body = in_order_of_rows(header, body, request)
             body = [Row(row.line, row.cells[1:]) for row in body]
+        elif gaps and request.kind == "matrix":
+            refuse_blank_zeros(body, gaps, request)
         if request.header is None and _has_counted_header(header, body, request):
             body = body[1:]
     if not body[0].cells:
@@ -61,25 +86,13 @@ def _refuse_octave_records(text: str, request: Request) -> None:
             raise request.error("it is in Octave's text format; save it with save -v7")
 
 
-def _trim_margins(rows: list[Row]) -> None:
-    """Remove trailing delimiters, and the empty columns to the left of a table."""
-    for row in rows:
-        while len(row.cells) > 1 and not row.cells[-1]:
-            row.cells.pop()
-    # In a lone row an empty first cell may be a missing value.
-    if len(rows) > 1:
-        margin = min(next((k for k, cell in enumerate(row.cells) if cell), 0) for row in rows)
-        for row in rows if margin else ():
-            del row.cells[:margin]
-
-
 def _first_column(rows: Sequence[Row]) -> list[str]:
     return [row.cells[0] for row in rows]
 
 
 def _is_heading(row: Row, width: int, request: Request) -> bool:
     """Tell whether a row above the data is a title or a header in words."""
-    cells = [cell for cell in row.cells if cell]
+    cells = [cell for cell in row.cells if cell not in _NO_UNIT]
     if not cells:
         return False
     if all(map(is_name, cells)):
@@ -101,8 +114,13 @@ def _first_row_of_data(rows: list[Row], request: Request) -> int:
     numeric = [row for row in reversed(rows[-100:]) if any(map(is_number, row.cells[:3]))]
     width = Counter(len(row.cells) for row in numeric or rows).most_common(1)[0][0]
     start = 0
-    while start < len(rows) and _is_heading(rows[start], width, request):
-        start += 1
+    for index, row in enumerate(rows):
+        if _is_heading(row, width, request):
+            start = index + 1
+        elif not start or any(cell not in _NO_UNIT for cell in row.cells):
+            break
+    if 0 < start < len(rows) - 1 and all(cell in _NO_UNIT for cell in rows[start].cells):
+        start += _is_no_entry(rows[start], len(rows) - start - 1, request)
     if start == len(rows):
         raise request.error(
             f"no row of numbers was found up to {quoted(' '.join(rows[-1].cells[:9]))}; "
@@ -115,6 +133,20 @@ def _first_row_of_data(rows: list[Row], request: Request) -> int:
     if start == len(rows):
         raise request.error("no numbers are left under the header", rows[-1].line)
     return start
+
+
+def _is_no_entry(row: Row, rows_below: int, request: Request) -> bool:
+    """Tell whether empty cells or dashes under a header are its units, and not missing values."""
+    if request.kind == "matrix":
+        return row.cells.count("-") == rows_below or not row.cells[0]
+    # Beside a label's place, or above a vector in a row, no entry can stand.
+    if request.size == rows_below or (len(row.cells) > 1 and (not row.cells[0] or rows_below == 1)):
+        return True
+    raise request.error(
+        f"{quoted(row.cells[0])} may be part of the header or an entry that is missing; "
+        "write 0 if it is zero, or else delete the line or give the size of the vector",
+        row.line,
+    )
 
 
 def _heads_an_index(row: Row, below: list[Row], request: Request) -> bool:
@@ -130,33 +162,40 @@ def _heads_an_index(row: Row, below: list[Row], request: Request) -> bool:
         return len(names) > 1 and is_count(names) and not row.cells[0]
     if all(map(is_name, labels)):
         return not row.cells[0] or (short and is_count(names))
+    if not row.cells[0] and is_count(labels) and sorted(names) == sorted(labels):
+        return True
     return (is_count(names) and (is_count(labels) or bool(request.labels))) or (
         names == labels and len(set(names)) == len(names) > 2
     )
 
 
-def _without_notes(header: Row, body: list[Row], request: Request) -> tuple[Row, list[Row]]:
-    """Drop the columns after the first that have a heading and hold nothing but words."""
-    notes = set()
-    for column in range(1, len(header.cells)):
-        cells = (row.cells[column] for row in body if len(row.cells) > column and row.cells[column])
-        if is_word(next(cells, "")) and all(map(is_word, cells)):
-            notes.add(column)
-    if not notes or any(len(row.cells) > len(header.cells) for row in body):
-        return header, body
-    if request.kind == "matrix" and request.labels is None and is_number(body[0].cells[0]):
-        for column in sorted(notes):
-            if len({row.cells[column] for row in body if len(row.cells) > column}) == len(body):
-                raise request.error(
-                    f"column {column + 1} names the rows, so the columns may be out of order; "
-                    "move it to the front, or set the option labels to false to skip it",
-                    header.line,
-                )
-    header, *body = (
-        Row(row.line, [cell for column, cell in enumerate(row.cells) if column not in notes])
-        for row in (header, *body)
-    )
-    return header, body
+def _row_of_names(headings: list[Row], body: list[Row], request: Request) -> Row | None:
+    """Return the header that names the columns, which a row of units may follow."""
+    width = len(body[0].cells)
+    ends = [{row.cells[end].lower() for row in body} for end in (0, -1) if len(headings) > 1]
+    for row in reversed(headings):
+        if request.variable is not None:
+            names = request.variable in row.cells
+        elif request.kind == "matrix":
+            names = any(labels <= {cell.lower() for cell in row.cells} for labels in ends)
+        else:
+            names = bool(_INDEX_NAMES.fullmatch(row.cells[0]))
+        if names and (len(row.cells) >= width - (request.kind == "matrix") or row is headings[-1]):
+            return row
+    return headings[-1] if headings else None
+
+
+def _refuse_bare_index(header: Row, body: list[Row], request: Request) -> None:
+    """Refuse to take the positions for a vector whose own column was never filled in."""
+    if request.kind == "vector" and _INDEX_NAMES.fullmatch(header.cells[0]):
+        filled = {k for row in body for k, cell in enumerate(row.cells) if k and cell}
+        empty = [name for k, name in enumerate(header.cells) if k and name and k not in filled]
+        if empty and not any(map(is_number, body[0].cells[1:])):
+            raise request.error(
+                f"the column {quoted(empty[0])} is empty; fill it in, or set the option variable "
+                "to the column that holds the vector",
+                header.line,
+            )
 
 
 def _check_widths(header: Row | None, body: list[Row], request: Request) -> None:
@@ -182,12 +221,15 @@ def _check_widths(header: Row | None, body: list[Row], request: Request) -> None
         )
 
 
-def _named_column(header: Row | None, body: list[Row], request: Request) -> list[Row]:
+def _named_column(
+    header: Row | None, body: list[Row], aligned: bool, request: Request
+) -> list[Row]:
     if header is None or request.kind == "matrix":
         request.refuse_variable()
     _check_widths(header, body, request)
     names = header.cells if header else []
-    offset = len(body[0].cells) - len(names)
+    # R writes no cell above its row labels; a header as wide as its rows starts where they do.
+    offset = 0 if aligned else len(body[0].cells) - len(names)
     if offset not in (0, 1) or request.variable is None or names.count(request.variable) != 1:
         raise request.error(
             f"no single column is named {request.variable!r}; "
@@ -195,7 +237,7 @@ def _named_column(header: Row | None, body: list[Row], request: Request) -> list
             header.line if header else None,
         )
     column = names.index(request.variable) + offset
-    return [Row(row.line, [row.cells[column]]) for row in body]
+    return [Row(row.line, row.cells[column : column + 1] or [""]) for row in body]
 
 
 def _has_labels(header: Row | None, body: list[Row], request: Request) -> bool:
@@ -219,7 +261,7 @@ def _has_labels(header: Row | None, body: list[Row], request: Request) -> bool:
     return len(header.cells) == 1 or bool(_INDEX_NAMES.fullmatch(header.cells[0]))
 
 
-def _check_labels(header: Row | None, body: list[Row], request: Request) -> None:
+def _check_labels(body: list[Row], request: Request) -> None:
     """Refuse labels which show that the rows are not the entries, in order."""
     labels = _first_column(body)
     if len(body) > 1 and _SUMMARY_NAMES.fullmatch(labels[-1]):
@@ -227,17 +269,7 @@ def _check_labels(header: Row | None, body: list[Row], request: Request) -> None
             f"the row {quoted(labels[-1])} sums up the others; delete it, or start it with #",
             body[-1].line,
         )
-    if request.labels:
-        return
-    if request.kind == "matrix" and header is not None:
-        names = header.cells[-len(labels) :]
-        if names != labels and sorted(names) == sorted(labels):
-            raise request.error(
-                "the columns are named as the rows are, but in another order; sort them alike, "
-                "or set the option labels to read them as they stand",
-                header.line,
-            )
-    if len(body) == 1 and _ENDS_IN_NUMBER.search(labels[0][-100:]):
+    if not request.labels and len(body) == 1 and _ENDS_IN_NUMBER.search(labels[0][-100:]):
         raise request.error(
             f"{quoted(labels[0])} may be a label or a mistyped value; correct it, "
             "or set the option labels",
@@ -259,8 +291,10 @@ def _refuse_lost_entry(
         return
     doubtful = bool(_WORD_AND_NUMBER.fullmatch(text)) and not is_count(last.cells[1:])
     if len(headings) > 1 and (above := headings[-2]).line + spacing == last.line:
-        # Under what is already a header: as wide as the data, and no sentence.
-        doubtful |= len(above.cells) == width >= len(last.cells) and " " not in above.cells[0]
+        # Under what is already a header, a row that lacks cells, or is lettered as the next is.
+        headed = len(above.cells) == width > 1 and " " not in above.cells[0]
+        lettered = len(name) == len(label) == 1 and ord(name) + 1 == ord(label)
+        doubtful |= headed and (lettered or len(last.cells) < width)
     if is_word(name) and is_word(label):
         doubtful |= re.sub(r"\d+", "0", name) == re.sub(r"\d+", "0", label)
         doubtful |= len(last.cells) == 1 and last.line in padded and " " not in name

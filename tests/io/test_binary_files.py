@@ -64,26 +64,25 @@ def test_several_variables(tmp_path, name):
     save(path, workspace)
     assert np.array_equal(read_matrix(path), MATRIX)
     assert read_vector(path).tolist() == [1, 2, 3]
-    save(path, {**workspace, "B": np.eye(2, dtype=np.uint8)})
-    with pytest.raises(InputError, match=r"option variable to one of .*'A' \(3 x 3\).*'B'"):
+    save(path, {**workspace, "B": np.eye(2)})
+    assert np.array_equal(read_matrix(path), MATRIX)
+    save(path, {**workspace, "A": 1, "K": MATRIX, "B": np.eye(2, dtype=np.uint8)})
+    with pytest.raises(InputError, match=r"option variable to one of .*'K' \(3 x 3\).*'B'"):
         read_matrix(path)
     assert (-read_matrix(path, variable="B")).tolist() == [[-1, 0], [0, -1]]
     with pytest.raises(InputError, match="no numeric array named 'options'"):
         read_matrix(path, variable="options")
 
 
-def test_matlab_text_and_hdf5(saved):
+def test_matlab_text(saved):
     assert read_vector(saved("   1.0000000e+00   2.5000000e-01\n", "a.mat")).tolist() == [1, 0.25]
-    header = b"MATLAB 7.3 MAT-file, Platform: GLNXA64".ljust(124) + b"\0\2IM"
-    with pytest.raises(InputError, match="'-v7'"):
-        read_matrix(saved(header.ljust(512, b"\0") + b"\x89HDF\r\n\x1a\n", "a.mat"))
 
 
-def test_a_workbook_gets_a_remedy(tmp_path):
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "<workbook/>")
-    with pytest.raises(InputError, match="save the sheet as CSV"):
-        read_matrix(tmp_path / "a.xlsx")
+def test_another_zip_archive_gets_a_remedy(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", "1")
+    with pytest.raises(InputError, match="unpack it"):
+        read_matrix(tmp_path / "a.zip")
 
 
 class Witness:

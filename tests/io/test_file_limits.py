@@ -93,6 +93,7 @@ def test_the_memory_at_hand_is_respected(saved, monkeypatch):
         read_matrix(saved(npy_header((4096, 4096)), "a.npy"))
 
 
-def test_importing_the_readers_loads_neither_scipy_nor_qiskit():
-    code = "import sys, qiskit_cvdv_lchs.io; print({'scipy', 'qiskit'} & set(sys.modules))"
+def test_importing_the_readers_loads_no_heavy_library():
+    heavy = {"h5py", "openpyxl", "qiskit", "scipy"}
+    code = f"import sys, qiskit_cvdv_lchs.io; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -27,6 +27,15 @@ def test_what_scipy_writes(tmp_path, saved, layout, field, symmetry):
         assert np.array_equal(sparse.csr_array(result).toarray(), matrix)
 
 
+@pytest.mark.parametrize("layout", [np.asarray, sparse.coo_array])
+@pytest.mark.parametrize(
+    "matrix", [[[1 + 2j, 1j], [-1j, 2]], [[1j, 0], [0, 2]], [[1j]], [[1, 3], [-3, 2]], [[0.0]]]
+)
+def test_a_diagonal_is_kept_whatever_symmetry_scipy_finds(tmp_path, layout, matrix):
+    mmwrite(tmp_path / "A.mtx", layout(np.array(matrix)))
+    assert sparse.csr_array(read_matrix(tmp_path / "A.mtx")).toarray().tolist() == matrix
+
+
 @pytest.mark.parametrize(
     ("content", "expected"),
     [

@@ -40,6 +40,23 @@ VECTOR = [1.5, -2, 0.25]
         "a,1.5,-2\nb,0.003,1234.5",
         "h,1.5,-2\ni,0.003,1234.5",
         "a,b,note\n1.5,-2,checked\n0.003,1234.5,",
+        # Empty columns.
+        "1.5,,-2\n0.003,,1234.5",
+        "a,,,b\n1.5,,,-2\n0.003,,,1234.5",
+        "a,note,b\n1.5,,-2\n0.003,,1234.5",
+        "name,a,b\n,1.5,-2\n,0.003,1234.5",
+        "Title\n,,0,1\n0,,1.5,-2\n1,,0.003,1234.5",
+        # Units, and a name on two lines.
+        "a,b\n-,-\n" + CLEAN,
+        "a,b\n1/s,[-]\n" + CLEAN,
+        '"a\n(K)","b\n(K)"\n' + CLEAN,
+        # Labels tell the order of the columns.
+        ",b,a\na,-2,1.5\nb,1234.5,0.003",
+        ",B,A\n,m,s\na,-2,1.5\nb,1234.5,0.003",
+        ",b,a\n,m,s\na,-2,1.5\nb,1234.5,0.003",
+        ",1,0\n0,-2,1.5\n1,1234.5,0.003",
+        "b,a,row\n-2,1.5,a\n1234.5,0.003,b",
+        "b,a,\n-2,1.5,a\n1234.5,0.003,b",
         # pandas: to_csv with and without its index or header, and to_string.
         ",0,1\n0,1.5,-2\n1,0.003,1234.5",
         "\t0\t1\n0\t1.5\t-2\n1\t0.003\t1234.5",
@@ -89,6 +106,16 @@ def test_a_matrix_reads_as_the_clean_file_does(saved, content):
         ",0,1,2\n0,1.5,-2,0.25",
         '"","x"\n"1",1.5\n"2",-2\n"3",0.25',
         '"x"\n"1" 1.5\n"2" -2\n"3" 0.25',
+        "a,,1.5\nb,,-2\nc,,0.25",
+        "a,,b,c\n1.5,,-2,0.25",
+        "State\nvalue\n1.5\n-2\n0.25",
+        *(f"u\n{unit}\n1.5\n-2\n0.25" for unit in ("m/s", "°C", "[K]", "(m)", "1/s", "[-]", "%")),
+        'Report\n""\nvalue\n1.5\n-2\n0.25',
+        "Details,Values\nnode,u\na,1.5\nb,-2\nc,0.25",
+        "node,u\n,m/s\na,1.5\nb,-2\nc,0.25",
+        "node,u\n,-\na,1.5\nb,-2\nc,0.25",
+        "i,u\n-,K\n1,1.5\n2,-2\n3,0.25",
+        "a,b,c\n-,-,-\n1.5,-2,0.25",
         "[1.5; -2; 0.25]",
         str(np.array(VECTOR)),
     ],
@@ -147,9 +174,8 @@ def test_data_that_only_resembles_a_header_is_kept(saved, read, content, expecte
         (read_matrix, '"1,234",1\n2,3', {"decimal": ","}, [[1.234, 1], [2, 3]]),
         (read_matrix, "10,20\n1,2\n3,4", {"header": True}, [[1, 2], [3, 4]]),
         (read_matrix, "10,1,2\n20,3,4", {"labels": True}, [[1, 2], [3, 4]]),
-        (read_matrix, ",b,a\na,1,2\nb,3,4", {"labels": True}, [[1, 2], [3, 4]]),
-        (read_matrix, "b,a,row\n1,2,a\n3,4,b", {"labels": False}, [[1, 2], [3, 4]]),
-        (read_vector, "node,u\n,m/s\na,1\nb,2", {"header": True}, [1, 2]),
+        (read_matrix, "y,x,row\n1,2,a\n3,4,b", {"labels": False}, [[1, 2], [3, 4]]),
+        (read_vector, "n,u\na,K\nb,1\nc,2", {"header": True}, [1, 2]),
         (read_matrix, "1:2\n3:4", {"delimiter": ":"}, [[1, 2], [3, 4]]),
         (read_vector, "1,234\n5", {"decimal": "."}, [1234, 5]),
         (read_vector, "0,5\n1,6", {"decimal": ","}, [0.5, 1.6]),
@@ -178,6 +204,33 @@ def test_the_size_settles_a_leading_zero(saved):
     assert read_vector(path, size=3).tolist() == [0, 0.5, 1]
     with pytest.raises(InputError, match="has 3 entries, but 2 are needed"):
         read_vector(saved("0\n1\n0"), size=2)
+
+
+def test_the_size_settles_a_dash_under_the_header(saved):
+    path = saved("u\n-\n0.5\n1")
+    assert read_vector(path, size=2).tolist() == [0.5, 1]
+    for options in ({}, {"size": 3}, {"header": True}):
+        with pytest.raises(InputError, match=r"line 2: '-' may be .* an entry that is missing"):
+            read_vector(path, **options)
+
+
+def test_columns_follow_the_rows_unless_the_labels_are_declared(saved):
+    path = saved(",b,c,a\na,2,3,1\nb,5,6,4\nc,8,9,7")
+    assert read_matrix(path).tolist() == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+    assert read_matrix(path, labels=True).tolist() == [[2, 3, 1], [5, 6, 4], [8, 9, 7]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "x,u\nm,K\n0.1,5\n0.2,6",
+        "x,,u\n0.1,,5\n0.2,,6",
+        "x,u,\n0.1,5,7\n0.2,6,8",
+        "x,u\n1,0.1,5\n2,0.2,6",
+    ],
+)
+def test_a_named_column_is_found_beside_units_gaps_and_row_numbers(saved, content):
+    assert read_vector(saved(content), variable="u").tolist() == [5, 6]
 
 
 def test_a_column_by_name(saved):
@@ -210,7 +263,7 @@ def test_a_column_by_name(saved):
         (read_matrix, "[[1, 2],\n [3, 4]", "line 1: the brackets"),
         (read_matrix, "# name: A\n# type: sparse matrix\n1 1 2\n2 2 2\n3 3 2", "save -v7"),
         (read_matrix, b"\x80\x04\x95\x00\x01\x02pickle", "binary data"),
-        (read_matrix, b"\xd0\xcf\x11\xe0\xa1\xb1", "save the sheet as CSV"),
+        (read_matrix, b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as plain .xlsx"),
         (read_matrix, CLEAN.encode("utf-16")[:-1], "line 2: the text is not valid"),
         (read_matrix, gzip.compress(CLEAN.encode(), mtime=0)[:-6], "gzip file is damaged"),
         (read_vector, "1.5,2\n3,4", "one row or one column"),
@@ -223,7 +276,16 @@ def test_a_column_by_name(saved):
         (read_vector, "a,b,c\n1,2,", "line 2: .* its header has 3"),
         (read_vector, "a,\nb,2\nc,3", "line 1"),
         (read_vector, "x0,oops\nx1,2\nx2,3", "line 1"),
-        (read_vector, "value\noops\n2\n3", "line 2"),
+        (read_vector, "value\nunknown\n2\n3", "line 2"),
+        (read_vector, "value\n1/sqrt(2)\n2\n3", "line 2"),
+        (read_vector, "value\n10^-3 m\n2\n3", "line 2"),
+        (read_vector, "Title\n1,,3", "line 2: a cell is empty"),
+        (read_matrix, "1,,2\n3,,4\n5,,6", "line 1: a column is empty"),
+        (read_matrix, "1,4,,5\n2,6,,7\n3,8,,9", "line 1: a column is empty"),
+        (read_vector, "x,u\n0.1,\n0.2,", "line 1: the column 'u' is empty"),
+        (read_vector, "x,u,note\n0.1,,a\n0.2,,b", "line 1: the column 'u' is empty"),
+        (read_matrix, "1,,2\n,,\n5,,6", "line 1: a column is empty"),
+        (read_matrix, ",a,b,a\na,1,2,3\na,4,5,6\nb,7,8,9", "line 1: .* some alike"),
         (read_vector, "node,value\na,oops\nb,2\nc,3", "line 2"),
         (read_vector, "a,1\nb,2\nTotal,3", "line 3: the row 'Total'"),
     ],
