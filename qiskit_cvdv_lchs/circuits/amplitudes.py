@@ -86,15 +86,33 @@ def _is_mirrored(state: Array) -> bool:
 def _load_exactly(circuit: QuantumCircuit, state: Array) -> None:
     """Split the weight qubit by qubit. Qiskit's own loaders drop small angles, so are not used."""
     width = qubits_for(state.size)
-    if width > 1 and _is_mirrored(state) and np.ptp(state) > 0:
+    if _is_loaded_by_half(state):
         # Fitted grids are symmetric: half of the amplitudes and a reflection halve the cost.
         _load_exactly(circuit, math.sqrt(2) * state[: state.size // 2])
         circuit.h(width - 1)
         circuit.cx(width - 1, range(width - 1))
         return
     for target in reversed(range(width)):
-        halves = np.linalg.norm(state.reshape(-1, 2, 2**target), axis=2)
-        _rotate_from_zero(circuit, 2 * np.arctan2(halves[:, 1], halves[:, 0]), target)
+        _rotate_from_zero(circuit, _splitting_angles(state, target), target)
+
+
+def _is_loaded_by_half(state: Array) -> bool:
+    return state.size > 2 and _is_mirrored(state) and bool(np.ptp(state) > 0)
+
+
+def _splitting_angles(state: Array, target: int) -> Array:
+    halves = np.linalg.norm(state.reshape(-1, 2, 2**target), axis=2)
+    return np.asarray(2 * np.arctan2(halves[:, 1], halves[:, 0]))
+
+
+def exact_loading_cx(amplitudes: ArrayLike) -> int:
+    """Return the CX gates of the exact `amplitude_circuit`, without building it."""
+    state, count = np.frombuffer(_cache_key(amplitudes, None)[0]), 0
+    while _is_loaded_by_half(state):
+        state = math.sqrt(2) * state[: state.size // 2]
+        count += qubits_for(state.size)
+    levels = (_splitting_angles(state, target) for target in range(qubits_for(state.size)))
+    return count + sum(angles.size - 1 for angles in levels if np.ptp(angles))
 
 
 def _rotate_from_zero(circuit: QuantumCircuit, angles: Array, target: int) -> None:
