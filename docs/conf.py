@@ -2,6 +2,7 @@ from importlib.metadata import version as installed_version
 
 project = "qiskit-cvdv-lchs"
 release = installed_version(project)
+myst_enable_extensions = ["dollarmath"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 html_theme = "furo"

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.kernels.options import KernelFit as KernelFit
     from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel as OscillatorKernel
     from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel as QuadratureKernel
+    from qiskit_cvdv_lchs.noise_search import kernel_for_noise as kernel_for_noise
     from qiskit_cvdv_lchs.reporting.report import Report as Report
     from qiskit_cvdv_lchs.simulation.noise import Noise as Noise
     from qiskit_cvdv_lchs.simulation.postselection import postselect_counts as postselect_counts
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.simulation.shots import Estimate as Estimate
     from qiskit_cvdv_lchs.simulation.shots import SampledSolution as SampledSolution
     from qiskit_cvdv_lchs.simulation.shots import shots_needed as shots_needed
-    from qiskit_cvdv_lchs.solver import kernel_for_noise as kernel_for_noise
     from qiskit_cvdv_lchs.solver import solve as solve
     from qiskit_cvdv_lchs.transpiler.analysis_passes import AttachReport as AttachReport
     from qiskit_cvdv_lchs.transpiler.analysis_passes import ErrorAnalysis as ErrorAnalysis
@@ -85,7 +85,7 @@ _HOMES = {
     "Trotter": "formulas.options",
     "compare": "comparison",
     "hybrid_target": "transpiler.targets",
-    "kernel_for_noise": "solver",
+    "kernel_for_noise": "noise_search",
     "models": "equations",
     "postselect_counts": "simulation.postselection",
     "postselect_state": "simulation.postselection",

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.counting import GATE_KINDS
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
-from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
-from qiskit_cvdv_lchs.gates.lchs import LCHSGate, gate_from_plan, lowering_of
+from qiskit_cvdv_lchs.formulas.options import Synthesis
+from qiskit_cvdv_lchs.gates.lchs import LCHSGate, gate_from_plan, gate_problem, lowering_of
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
+from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.registers.base import REGISTERS, register_of
 from qiskit_cvdv_lchs.reporting.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.documents import as_document
@@ -23,7 +21,7 @@ from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
 FORMAT = "qiskit-cvdv-lchs comparison"
 VERSION = 1
 
-SIDE_TITLES = {"cvdv": "hybrid", "dv": "qubits only"}
+SIDE_TITLES = {register.name: register.title for register in REGISTERS}
 ROW_TITLES = {
     "qubits": "qubits",
     "qumodes": "qumodes",
@@ -85,7 +83,7 @@ def compare(
     *,
     tolerance: float = 1e-3,
     kernel: KernelFit | None = None,
-    synthesis: Trotter | Spectral | None = None,
+    synthesis: Synthesis | None = None,
     preparation: str = "law_eberly",
 ) -> Comparison:
     """Set the hybrid circuit for exp(−At) beside the qubit-only one. No circuit is run.
@@ -122,45 +120,26 @@ def compare(
             f"kernel must be a KernelFit, but is a {type(kernel).__name__}: each side fits its "
             "own. For a given kernel, read LCHSGate(...).report()"
         )
-    if kernel is not None and kernel.register != "oscillator":
+    if kernel is not None and not register_of(kernel).num_qumodes:
         raise InputError('kernel steers the hybrid side only; leave register="qubits" out')
-    plan = partial(LCHSGate, generator, time, tolerance=tolerance, synthesis=synthesis)
+    problem = gate_problem(generator, time, tolerance)
+    plan = partial(make_plan, problem, synthesis=synthesis)
     gates, figures = {}, {}
-    for side, candidates in {"cvdv": _hybrid_gates(plan, kernel), "dv": _qubit_gates(plan)}.items():
+    for register in REGISTERS:
+        side, candidates = register.name, map(gate_from_plan, register.compared_plans(plan, kernel))
         try:
             rated = [(gate, _figures(gate, side, preparation)) for gate in candidates]
         except OutOfReachError as refusal:
-            raise OutOfReachError(f"the {SIDE_TITLES[side]} side: {refusal}") from None
+            raise OutOfReachError(f"the {register.title} side: {refusal}") from None
         allowed = max(tolerance, rated[0][1]["error"])
         gates[side], figures[side] = min(
             (pair for pair in rated if pair[1]["error"] <= allowed),
             key=lambda pair: pair[1]["gates_per_sample"],
         )
-    asked = {"size": gates["dv"].generator.size, "time": time, "tolerance": tolerance}
+    asked = {"size": problem.generator.size, "time": time, "tolerance": tolerance}
     comparison = Comparison(as_document(FORMAT, VERSION, asked | figures))
     comparison.gates = gates
     return comparison
-
-
-def _hybrid_gates(plan: Callable[..., LCHSGate], options: KernelFit | None) -> Iterator[LCHSGate]:
-    """Yield the default gate, and one that spends pulses on a higher success probability."""
-    yield plan(kernel=options)
-    if options is None:
-        with suppress(OutOfReachError):
-            yield plan(kernel=KernelFit(postselection="shaped"))
-
-
-def _qubit_gates(plan: Callable[..., LCHSGate]) -> Iterator[LCHSGate]:
-    """Yield the default gate, and the same with a register one qubit narrower or wider."""
-    yield (gate := plan(kernel=KernelFit(register="qubits")))
-    kernel, chosen = gate.kernel, lowering_of(gate).plan
-    if kernel.interval and kernel.certified_error:
-        for width in {kernel.num_qubits - 1, kernel.num_qubits + 1} - {0}:
-            with suppress(OutOfReachError):
-                fit = QuadratureKernel.fit(
-                    kernel.interval, kernel.certified_error, num_qubits=width
-                )
-                yield gate_from_plan(replace(chosen, kernel=fit))
 
 
 def _figures(gate: LCHSGate, method: str, preparation: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -110,3 +111,15 @@ class CosineFrame(Frame):
 
     def apply(self, view: Array, factors: Array) -> Array:
         return np.asarray(fft.idct(factors * fft.dct(view, axis=2), axis=2))
+
+
+MAX_BASIS_QUBITS = 8
+"""A dense change of basis takes about 4ⁿ/2 CX."""
+
+
+def side_by_side(lengths: Sequence[int], work: Sequence[int]) -> list[Place]:
+    """Return the places of axes with these lengths, of which the last runs fastest."""
+    return [
+        Place(length, math.prod(lengths[index + 1 :]), math.prod(lengths[:index]), work)
+        for index, length in enumerate(lengths)
+    ]

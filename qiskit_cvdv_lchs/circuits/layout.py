@@ -31,6 +31,11 @@ class Layout:
         return self.system
 
     @property
+    def ancilla_qubits(self) -> range:
+        """The ancillas, as an `Op` numbers them."""
+        return range(self.system, self.system + self.ancillas)
+
+    @property
     def kernel_qubits(self) -> tuple[int, ...]:
         """The kernel register, as an `Op` numbers it."""
         first = self.system + self.ancillas

@@ -146,6 +146,11 @@ def controlled(ops: Iterable[Op], controls: Sequence[int], *, on: int = 1) -> It
                 yield share
 
 
+def basis_cx(width: int) -> int:
+    """Return the CX gates of a dense change of basis (Shende, Bullock and Markov, 2006)."""
+    return round(23 / 48 * 4**width - 1.5 * 2**width + 4 / 3) if width > 1 else 0
+
+
 def count_cost(ops: Iterable[Op]) -> tuple[int, int]:
     """Return the CX gates and the oscillator gates that these will take, without synthesis."""
     cx = oscillator = 0
@@ -154,11 +159,21 @@ def count_cost(ops: Iterable[Op]) -> tuple[int, int]:
         if op.name == "couple":
             oscillator += 1
         elif op.name == "basis":
-            # The quantum Shannon decomposition (Shende, Bullock and Markov, 2006).
-            cx += round(23 / 48 * 4**width - 1.5 * 2**width + 4 / 3) if width > 1 else 0
+            cx += basis_cx(width)
         elif op.name == "mcx":
             count = op.params[0]
             cx += (16 if width > count + 1 else 4 * count) * count
         else:
             cx += {"cx": 1, "cz": 1, "cp": 2, "and": 3}.get(op.name, 0)
     return cx, oscillator
+
+
+def neighbours_merged(ops: Iterable[Op]) -> list[Op]:
+    """Merge the rotations that directly follow each other, and nothing else."""
+    result: list[Op] = []
+    for op in ops:
+        if result and (both := merged(result[-1], op)) is not None:
+            result[-1] = both
+        else:
+            result.append(op)
+    return result

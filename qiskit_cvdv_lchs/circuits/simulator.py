@@ -11,12 +11,12 @@ from itertools import groupby
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Instruction, Qubit
-from qiskit.circuit.library import DiagonalGate, UnitaryGate
+from qiskit.circuit import CircuitInstruction, Qubit
 from scipy.linalg import block_diag
 
 from qiskit_cvdv_lchs.circuits.building import standard_gate, total_phase
 from qiskit_cvdv_lchs.circuits.elementary import basis_matrix, elementary
+from qiskit_cvdv_lchs.circuits.exact_instruction import ExactInstruction
 from qiskit_cvdv_lchs.circuits.layout import Layout
 from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import (
@@ -30,32 +30,6 @@ from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
 WITHOUT_A_CIRCUIT = 'use backend="branches", which needs no state vector of the whole circuit'
-
-
-class ExactInstruction(Instruction):
-    """Aer's "unitary" for a matrix, or its "diagonal" for a vector, with no check or copy.
-
-    Optimisers leave the diagonal alone, as it is no `Gate`. A circuit turns the matrix into a
-    `UnitaryGate`; see `_safe_instructions`.
-    """
-
-    def __init__(self, values: Array) -> None:
-        width = len(values).bit_length() - 1
-        values = np.asarray(values, dtype=complex)
-        name, params = ("unitary", [values]) if values.ndim == 2 else ("diagonal", values.tolist())
-        super().__init__(name, width, 0, params)
-
-    def inverse(self, annotated: bool = False) -> ExactInstruction:
-        return ExactInstruction(self._values().conj().T)
-
-    def _values(self) -> Array:
-        return np.asarray(self.params[0] if self.name == "unitary" else self.params)
-
-    def _define(self) -> None:
-        values = self._values()
-        gate = UnitaryGate(values, check_input=False) if values.ndim == 2 else DiagonalGate(values)
-        self.definition = QuantumCircuit(self.num_qubits)
-        self.definition.append(gate, range(self.num_qubits))
 
 
 def _safe_instructions(

@@ -9,9 +9,10 @@ from qiskit_cvdv_lchs.cli.parser import Arguments
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.family import load_kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
+from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, default_preparation
+from qiskit_cvdv_lchs.registers.base import DEFAULT_METHOD, REGISTERS, register_of
 
 
 def gate_options(arguments: Arguments) -> dict[str, Any]:
@@ -24,32 +25,26 @@ def gate_options(arguments: Arguments) -> dict[str, Any]:
         options["synthesis"] = Trotter(formula.pop("order", None), **formula)
     if arguments.kernel is not None:
         options["kernel"] = _saved_kernel(arguments)
-    elif arguments.method == "dv":
-        options["kernel"] = KernelFit(register="qubits")
+    elif fit := arguments.given(*FIT_FLAGS):
+        options["kernel"] = KernelFit(**fit)
     else:
-        fit = arguments.given(*FIT_FLAGS)
-        options["kernel"] = KernelFit(**fit) if fit else None
+        register = REGISTERS[arguments.method or DEFAULT_METHOD]
+        options["kernel"] = register.own_kernel(None, default_preparation())
     return options
 
 
 def lowering_options(arguments: Arguments, kernel: Kernel | KernelFit | None) -> dict[str, str]:
     """Return `method` and `preparation`. A saved kernel of qubits sets the method."""
-    suited = "dv" if isinstance(kernel, QuadratureKernel) else "cvdv"
     return {
-        "method": arguments.method or suited,
-        "preparation": arguments.preparation or "law_eberly",
+        "method": arguments.method or (register_of(kernel).name if kernel else DEFAULT_METHOD),
+        "preparation": arguments.preparation or DEFAULT_PREPARATION,
     }
 
 
 def _saved_kernel(arguments: Arguments) -> Kernel:
-    try:
-        return OscillatorKernel.load(arguments.kernel)
-    except InputError as error:
-        # Only the file tells which kind it holds, and the refusal names the format that it found.
-        if "quadrature-kernel'" not in str(error):
-            raise
-    kernel = QuadratureKernel.load(arguments.kernel)
-    if arguments.method == "cvdv":
-        raise InputError(f"{arguments.kernel} holds a kernel of qubits; use --method dv")
-    refuse(arguments, OSCILLATOR_FLAGS, "does not apply to a kernel of qubits")
+    kernel = load_kernel(arguments.kernel)
+    if not (register := register_of(kernel)).num_qumodes:
+        if arguments.method not in (None, register.name):
+            raise InputError(f"{arguments.kernel} holds a kernel of qubits; use --method dv")
+        refuse(arguments, OSCILLATOR_FLAGS, "does not apply to a kernel of qubits")
     return kernel

@@ -11,6 +11,8 @@ import numpy as np
 from qiskit_cvdv_lchs import plots
 from qiskit_cvdv_lchs.cli.equation import Equation
 from qiskit_cvdv_lchs.gates.lchs import lowering_of
+from qiskit_cvdv_lchs.preparations.base import PREPARATIONS
+from qiskit_cvdv_lchs.registers.base import REGISTERS
 from qiskit_cvdv_lchs.reporting.report import describe
 from qiskit_cvdv_lchs.reporting.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.simulation.results import NoisySolution, Solution, Trajectory
@@ -88,8 +90,8 @@ class Outcome:
     def _setting(self) -> Rows:
         # The whole report would take longer than a small solve.
         gate = max(self.results, key=lambda result: result.time).gate
-        chosen = describe(lowering_of(gate, self.options["method"]))
-        chosen["kernel"]["preparation"] = self.options["preparation"]
+        register = REGISTERS[self.options["method"]]
+        chosen = describe(lowering_of(gate, register, PREPARATIONS[self.options["preparation"]]))
         run = f"on Aer, {gate.num_qubits} simulated qubits"
         if self.options.get("backend") == "branches":
             run = "none: the circuit's block was evaluated classically"

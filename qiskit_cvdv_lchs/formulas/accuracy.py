@@ -8,7 +8,6 @@ import numpy as np
 
 from qiskit_cvdv_lchs.equations.generator import ROUNDING, hermitian_parts
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.formulas import bounds
 from qiskit_cvdv_lchs.formulas.branches import branch_sum, evaluation_cost, significant
 from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.kernels.base import Kernel
@@ -86,11 +85,34 @@ def exact_block(problem: Problem, formula: Formula, nodes: Array, weights: Array
     return on_register(problem, total)
 
 
+def branch_bounds(formula: Formula, nodes: Array) -> Array:
+    """Bound the formula's error on each real branch k."""
+    return formula.scheme.branch_bounds(formula.splitting, formula.steps, formula.time, nodes)
+
+
+def imaginary_time_bound(formula: Formula) -> float:
+    """Bound ‖Π exp(−θG) − exp(−At)‖₂."""
+    if (low := formula.frequencies[0]) < -600:
+        return math.inf
+    bound = formula.scheme.contraction_bound(formula.splitting, formula.steps, formula.time)
+    return math.exp(-low) * bound
+
+
+def ideal_error(problem: Problem, formula: Formula) -> float:
+    """Return, or estimate, the error that a formula would leave with an ideal kernel."""
+    splitting = formula.splitting
+    if splitting.exact:
+        return splitting.defect
+    if can_measure(problem, formula, 1) or splitting.signals:
+        return imaginary_time_error(problem, formula)
+    return problem.shift_factor * formula.scheme.estimate(splitting, formula.steps, formula.time)
+
+
 def imaginary_time_error(problem: Problem, formula: Formula) -> float:
     """Return ‖Π exp(−θG) − exp(−At)‖₂, which an ideal kernel would leave, or a bound on it."""
     if can_measure(problem, formula, 1):
         return distance(problem, block(problem, formula, np.array([-1j]), np.ones(1)))
-    return formula.splitting.defect + bounds.imaginary_time_bound(formula)
+    return formula.splitting.defect + imaginary_time_bound(formula)
 
 
 def spectrum(problem: Problem, formula: Formula) -> Interval:
@@ -121,7 +143,7 @@ def trotter_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
     """
     if formula.splitting.exact:
         return 0.0
-    in_real_time, continued = _branch_wise(kernel, formula), bounds.imaginary_time_bound(formula)
+    in_real_time, continued = _branch_wise(kernel, formula), imaginary_time_bound(formula)
     if continued >= in_real_time:
         return in_real_time
     certificates = certificate(kernel, formula.frequencies) + certificate(kernel, problem.interval)
@@ -130,7 +152,7 @@ def trotter_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
 
 def _branch_wise(kernel: Kernel, formula: Formula) -> float:
     nodes, weights = kernel.branches()
-    return kernel.scale * float(np.abs(weights) @ bounds.branch_bounds(formula, nodes))
+    return kernel.scale * float(np.abs(weights) @ branch_bounds(formula, nodes))
 
 
 def error_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:

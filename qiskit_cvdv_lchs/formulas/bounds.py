@@ -15,12 +15,10 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.polynomial import polynomial
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_cvdv_lchs.equations.generator import sparse_norm_bound
 from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting
-from qiskit_cvdv_lchs.formulas.formula import Formula, stage_lengths
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
@@ -32,63 +30,42 @@ Graded = dict[int, Any]
 
 
 @dataclass(frozen=True)
-class _Constant:
+class StepConstant:
     """The C in the bound C·Δ^(p+1) for one step: by powers of |k|, and at k = −i."""
 
     by_power: Array
     imaginary: float
 
 
-_known: WeakKeyDictionary[Splitting, dict[int, _Constant]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Splitting, dict[tuple[int, float], StepConstant]] = WeakKeyDictionary()
 
 
-def branch_bounds(formula: Formula, nodes: Array) -> Array:
-    """Bound the formula's error on each real branch k."""
-    if formula.splitting.signals is not None:
-        return np.full(len(nodes), 2.0)
-    constant = polynomial.polyval(np.abs(nodes), _constant(formula).by_power)
-    return np.asarray(np.minimum(2.0, constant * _step_factor(formula)))
-
-
-def imaginary_time_bound(formula: Formula) -> float:
-    """Bound ‖Π exp(−θG) − exp(−At)‖₂."""
-    low = formula.frequencies[0]
-    if formula.order > 2 or formula.splitting.signals is not None or low < -600:
-        return math.inf
-    return math.exp(-low) * relative_estimate(formula)
-
-
-def relative_estimate(formula: Formula) -> float:
-    """Return the bound in imaginary time without its growth factor, to guide a search."""
-    return _constant(formula).imaginary * _step_factor(formula)
-
-
-def _step_factor(formula: Formula) -> float:
-    return formula.time * (formula.time / formula.steps) ** formula.order
-
-
-def _constant(formula: Formula) -> _Constant:
-    splitting, order = formula.splitting, formula.order
+def step_constant(splitting: Splitting, order: int, stretch: float) -> StepConstant:
+    """Return the constant of a step whose stages' lengths add up, in magnitude, to `stretch`."""
     known = _known.setdefault(splitting, {})
-    if order not in known:
+    if (order, stretch) not in known:
         parts = () if splitting.exact else splitting.short_parts or splitting.parts
-        constants = [_part_constant(part, order, splitting) for part in parts if len(part) > 1]
-        known[order] = _Constant(
+        constants = [
+            _part_constant(part, order, stretch, splitting) for part in parts if len(part) > 1
+        ]
+        known[order, stretch] = StepConstant(
             sum((constant.by_power for constant in constants), np.zeros(order + 2)),
             sum(constant.imaginary for constant in constants),
         )
-    return known[order]
+    return known[order, stretch]
 
 
-def _part_constant(terms: Sequence[Term], order: int, splitting: Splitting) -> _Constant:
+def _part_constant(
+    terms: Sequence[Term], order: int, stretch: float, splitting: Splitting
+) -> StepConstant:
     sums = [operator for term in terms if (operator := term.paulis()) is not None]
     if order <= 2 and (len(sums) < len(terms) or _is_banded(sums)):
         return _matrix_constant(terms, order, shortened=splitting.short_parts is not None)
     if order > 2 or sum(map(len, sums)) > _MAX_COMMUTED_STRINGS:
-        by_power = _taylor_constant(terms, order)
+        by_power = _taylor_constant(terms, order, stretch)
     else:
         by_power = _pauli_constant(sums, [term.coupled for term in terms], order)
-    return _Constant(by_power, float(by_power.sum()))
+    return StepConstant(by_power, float(by_power.sum()))
 
 
 def _is_banded(sums: Sequence[SparsePauliOp]) -> bool:
@@ -97,11 +74,10 @@ def _is_banded(sums: Sequence[SparsePauliOp]) -> bool:
     return bool(4 * flips < sum(map(len, sums)) and flips * 2 ** sums[0].num_qubits <= 2**19)
 
 
-def _taylor_constant(terms: Sequence[Term], order: int) -> Array:
+def _taylor_constant(terms: Sequence[Term], order: int, stretch: float) -> Array:
     radii = np.zeros(2)
     for term in terms:
         radii[int(term.coupled)] += (term.bounds[1] - term.bounds[0]) / 2
-    stretch = sum(map(abs, stage_lengths(order)))
     powers = [
         math.comb(order + 1, a) * radii[1] ** a * radii[0] ** (order + 1 - a)
         for a in range(order + 2)
@@ -138,8 +114,8 @@ def _pauli_constant(sums: Sequence[SparsePauliOp], coupled: Sequence[bool], orde
     return result
 
 
-def _matrix_constant(terms: Sequence[Term], order: int, *, shortened: bool) -> _Constant:
-    # A stand-in shares its row and column sums with the real operator, but not its norm.
+def _matrix_constant(terms: Sequence[Term], order: int, *, shortened: bool) -> StepConstant:
+    # A shortened axis shares its row and column sums with the real operator, but not its norm.
     def norm(matrix: Any) -> float:
         return (
             sparse_norm_bound(matrix)
@@ -161,7 +137,7 @@ def _matrix_constant(terms: Sequence[Term], order: int, *, shortened: bool) -> _
             if operator:
                 imaginary += share * norm(sum((-1j) ** p * m for p, m in operator.items()))
         rest = _added(rest, own)
-    return _Constant(by_power, imaginary)
+    return StepConstant(by_power, imaginary)
 
 
 def _added(first: Graded, second: Graded) -> Graded:

@@ -12,7 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from qiskit_cvdv_lchs.formulas.formula import Block, Formula
+from qiskit_cvdv_lchs.formulas.factors import Block
+from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.parallel import map_jobs

@@ -1,63 +1,23 @@
-"""Product formulas: a splitting, an order and a step count as a sequence of factors."""
+"""Product formulas: a splitting, a scheme and a step count as a sequence of factors."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, groupby, repeat
-from typing import NamedTuple
-
-import numpy as np
 
 from qiskit_cvdv_lchs.circuits.diagonals import weighted_cost
-from qiskit_cvdv_lchs.circuits.ops import ROTATIONS, Op, merged, scaled, simplified
-from qiskit_cvdv_lchs.equations.signals import antiderivative
+from qiskit_cvdv_lchs.circuits.ops import (
+    ROTATIONS,
+    Op,
+    neighbours_merged,
+    scaled,
+    simplified,
+)
+from qiskit_cvdv_lchs.formulas.base import Scheme
+from qiskit_cvdv_lchs.formulas.factors import Block, Factor
+from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
 from qiskit_cvdv_lchs.routes.splitting import Splitting
-from qiskit_cvdv_lchs.routes.terms.base import Term
-from qiskit_cvdv_lchs.support.arrays import Array, Interval
-
-
-class Factor(NamedTuple):
-    """exp(−i·angle·x̂⊗G) for a coupled term G, or else exp(−i·angle·G)."""
-
-    term: Term
-    angle: float
-
-
-class Block(NamedTuple):
-    """Factors, the first applied first, and how often they repeat."""
-
-    step: tuple[Factor, ...]
-    repeats: int
-
-    def factors(self) -> Iterator[Factor]:
-        """Yield the factors of all repeats, with the half steps that meet merged."""
-        return _merged_factors(chain.from_iterable(repeat(self.step, self.repeats)))
-
-
-def _merged_factors(factors: Iterable[Factor]) -> Iterator[Factor]:
-    for term, run in groupby(factors, key=lambda factor: factor.term):
-        if angle := sum(factor.angle for factor in run):
-            yield Factor(term, angle)
-
-
-def stage_lengths(order: int) -> list[float]:
-    """Return the lengths of the second-order stages in one step of Suzuki's formula."""
-    if order <= 2:
-        return [1.0]
-    outer = 1 / (4 - 4 ** (1 / (order - 1)))
-    lengths = (outer, outer, 1 - 4 * outer, outer, outer)
-    return [length * inner for length in lengths for inner in stage_lengths(order - 2)]
-
-
-def _stages(terms: Sequence[Term], angles: Array, order: int) -> tuple[Factor, ...]:
-    """Return the factors of stages in which term j gets the angle angles[stage, j]."""
-    factors = []
-    for row in (angles if order == 1 else angles / 2).tolist():
-        sweep = list(map(Factor, terms, row))
-        factors += sweep if order == 1 else sweep + sweep[::-1]
-    return tuple(_merged_factors(factors))
+from qiskit_cvdv_lchs.support.arrays import Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,27 +25,24 @@ class Formula:
     """The evolution exp(−it(x̂⊗L + H)) as a product of factors that have exact circuits."""
 
     splitting: Splitting
-    order: int
+    scheme: Scheme
     steps: int
     time: float
+
+    @property
+    def order(self) -> int:
+        """The order of the scheme."""
+        return self.scheme.order
+
+    @classmethod
+    def exact(cls, splitting: Splitting, time: float) -> Formula:
+        """Return commuting terms, each applied once."""
+        return cls(splitting, SUZUKI[1], 1, time)
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The factors: one block for each part of the splitting."""
-        lengths = np.array(stage_lengths(self.order)) * (self.time / self.steps)
-        if self.splitting.signals is None:
-            return tuple(
-                Block(_stages(part, np.outer(lengths, np.ones(len(part))), self.order), self.steps)
-                for part in self.splitting.parts
-            )
-        # Weighing each stage by the integral of the signal over it keeps the formula's order.
-        edges = np.clip(np.cumsum([0, *np.tile(lengths, self.steps)]), 0, self.time)
-        integrals = {
-            signal: np.diff(antiderivative(signal, self.time)(edges))
-            for signal in set(self.splitting.signals)
-        }
-        angles = np.reshape([integrals[s] for s in self.splitting.signals], (-1, len(edges) - 1))
-        return (Block(_stages(self.splitting.terms, angles.T, self.order), 1),)
+        return self.scheme.blocks(self.splitting, self.steps, self.time)
 
     @cached_property
     def frequencies(self) -> Interval:
@@ -124,7 +81,7 @@ class Formula:
     @property
     def num_stages(self) -> int:
         """How often the list of terms is gone through."""
-        return self.steps * len(stage_lengths(self.order))
+        return self.steps * self.scheme.stages
 
     @property
     def cost(self) -> int:
@@ -133,7 +90,8 @@ class Formula:
         if order not in known:
             constant = replace(self.splitting, signals=None)
             known[order] = [
-                weighted_cost(Formula(constant, order, steps, self.time).ops) for steps in (1, 2)
+                weighted_cost(Formula(constant, SUZUKI[order], steps, self.time).ops)
+                for steps in (1, 2)
             ]
         first, second = known[order]
         return first + (second - first) * (self.num_stages - 1)
@@ -147,14 +105,3 @@ class Formula:
             for op in term.ops
         )
         return ops * self.num_stages * min(self.order, 2)
-
-
-def neighbours_merged(ops: Iterable[Op]) -> list[Op]:
-    """Merge the rotations that directly follow each other, and nothing else."""
-    result: list[Op] = []
-    for op in ops:
-        if result and (both := merged(result[-1], op)) is not None:
-            result[-1] = both
-        else:
-            result.append(op)
-    return result

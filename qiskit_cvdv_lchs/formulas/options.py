@@ -1,13 +1,34 @@
-"""What users pass as `synthesis=` and `kernel=` to steer the planner."""
+"""What users pass as `synthesis=`, and the routes and schemes that it leaves to the planner."""
 
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from typing import TypeAlias
 
+from qiskit_cvdv_lchs.errors import InputTypeError
+from qiskit_cvdv_lchs.formulas.base import SCHEMES, Scheme
+from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
+from qiskit_cvdv_lchs.routes.base import ROUTES, Route
 from qiskit_cvdv_lchs.support import checks, limits
 
-ORDERS = (1, 2, 4, 6)
-SPLITTINGS = ("auto", "stencil", "dense", "grouped", "pauli")
+
+@dataclass(frozen=True)
+class Scope:
+    """What the planner may choose from.
+
+    Attributes:
+        routes: The routes to try.
+        schemes: The schemes to try.
+        steps: The step count, if the user gave one.
+        max_work_qubits: A cap on the work qubits.
+        chosen: Whether the user named the route, so that its own refusal is the answer.
+    """
+
+    routes: tuple[Route, ...]
+    schemes: tuple[Scheme, ...]
+    steps: int | None = None
+    max_work_qubits: int | None = None
+    chosen: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,12 +51,19 @@ class Trotter:
     max_work_qubits: int | None = None
 
     def __post_init__(self) -> None:
-        checks.one_of("order", self.order, (*ORDERS, None))
-        checks.one_of("splitting", self.splitting, SPLITTINGS)
+        checks.one_of("order", self.order, (*sorted(SUZUKI), None))
+        names = [route.name for route in ROUTES if route.kind == "product"]
+        checks.one_of("splitting", self.splitting, ("auto", *names))
         checks.optional_count(self, "order")
         checks.optional_count(self, "steps")
         checks.optional_count(self, "max_work_qubits", at_least=0)
         limits.require_at_most("steps", self.steps or 1, limits.MAX_STEPS, "use a higher order")
+
+    def _scope(self) -> Scope:
+        chosen = self.splitting != "auto"
+        routes = (ROUTES[self.splitting],) if chosen else _automatic("product")
+        schemes = (SUZUKI[self.order],) if self.order else tuple(SUZUKI.values())
+        return Scope(routes, schemes, self.steps, self.max_work_qubits, chosen)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,3 +80,24 @@ class Spectral:
 
     def __post_init__(self) -> None:
         checks.optional_count(self, "max_work_qubits", at_least=0)
+
+    def _scope(self) -> Scope:
+        return Scope(_automatic("spectral"), (), None, self.max_work_qubits, chosen=True)
+
+
+Synthesis: TypeAlias = Trotter | Spectral
+
+
+def _automatic(kind: str | None = None) -> tuple[Route, ...]:
+    return tuple(route for route in ROUTES if route.automatic and kind in (None, route.kind))
+
+
+def scope_of(synthesis: Synthesis | None) -> Scope:
+    """Return what a user's `synthesis=` leaves open."""
+    if synthesis is None:
+        return Scope(_automatic(), tuple(SCHEMES))
+    if not isinstance(synthesis, Synthesis):
+        raise InputTypeError(
+            f"synthesis must be a Trotter or a Spectral, but is a {type(synthesis).__name__}"
+        )
+    return synthesis._scope()

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import OutOfReachError
-from qiskit_cvdv_lchs.formulas.formula import Formula, stage_lengths
+from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.support import limits
 
 # Time-dependent steps all differ, so each has to be held and gone through.
@@ -19,7 +19,7 @@ def _step_limit(formula: Formula) -> int:
     """Return the most steps that a search tries."""
     if formula.splitting.signals is None:
         return limits.MAX_STEPS
-    factors = 2 * len(formula.splitting.terms) * len(stage_lengths(formula.order))
+    factors = 2 * len(formula.splitting.terms) * formula.scheme.stages
     return max(1, _MAX_DISTINCT_FACTORS // factors)
 
 

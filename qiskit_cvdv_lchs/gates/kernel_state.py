@@ -18,7 +18,7 @@ from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.sampling import squeezed_state
 from qiskit_cvdv_lchs.kernels.settings import cutoff_for
-from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, prepare
+from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, default_preparation
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for, vector_norm
 
@@ -69,7 +69,7 @@ class KernelStateGate(PluginGate):
         return self._state.squeezing
 
     def _define(self) -> None:
-        self.definition = state_circuit(self, Preparation(), protect=False)
+        self.definition = state_circuit(self, default_preparation(), protect=False)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, KernelStateGate):
@@ -105,7 +105,7 @@ def state_circuit(
     """Lower the gate to native gates, or to matrices for a simulator."""
     state, variant = gate._state, gate._variant
     layout = Layout(0, qubits_for(state.cutoff), 1, variant.controls)
-    ops = prepare(state, preparation, layout.ancilla).ops
+    ops = preparation.prepare(state, layout.ancilla).ops
     if simulator:
         return preparation_circuit(inverted(ops) if variant.inverted else ops, layout)
     allowance = state.tolerance / 4 if protect else np.inf

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,20 +17,17 @@ from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputError, LCHSWarning
-from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.options import Synthesis
 from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.planning.planner import make_plan, warn_if_far_off
-from qiskit_cvdv_lchs.preparations.base import Preparation
-from qiskit_cvdv_lchs.registers.base import Lowering
+from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation, default_preparation
+from qiskit_cvdv_lchs.registers.base import REGISTERS, Lowering, Register, register_of
 from qiskit_cvdv_lchs.registers.plan import Plan
-from qiskit_cvdv_lchs.reporting.report import Report, make_report
+from qiskit_cvdv_lchs.reporting.report import Report, sections_of
 from qiskit_cvdv_lchs.support import checks
-
-METHODS = ("cvdv", "dv")
 
 
 def _is_unbound(value: Any) -> bool:
@@ -39,6 +37,19 @@ def _is_unbound(value: Any) -> bool:
 def _checked_time(value: Any) -> float:
     number = value.numeric() if isinstance(value, ParameterExpression) else value
     return checks.real_number("time", number, at_least=0)
+
+
+def gate_problem(value: Any, time: float | None, tolerance: float) -> Problem:
+    """Return the problem of a gate. An unbound time, given as None, is planned as 1."""
+    generator = as_generator(value, time)
+    if getattr(generator, "source", None) is not None:
+        warnings.warn(
+            "a gate applies exp(-At) only, and leaves out this model's boundary values; "
+            "solve() takes them into account",
+            LCHSWarning,
+            stacklevel=3,
+        )
+    return Problem(generator, 1.0 if time is None else time, tolerance)
 
 
 class LCHSGate(PluginGate):
@@ -72,20 +83,12 @@ class LCHSGate(PluginGate):
         *,
         tolerance: float = 1e-3,
         kernel: Kernel | KernelFit | None = None,
-        synthesis: Trotter | Spectral | None = None,
+        synthesis: Synthesis | None = None,
         label: str | None = None,
     ) -> None:
         tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
         span = None if _is_unbound(time) else _checked_time(time)
-        generator = as_generator(generator, span)
-        if getattr(generator, "source", None) is not None:
-            warnings.warn(
-                "a gate applies exp(-At) only, and leaves out this model's boundary values; "
-                "solve() takes them into account",
-                LCHSWarning,
-                stacklevel=2,
-            )
-        problem = Problem(generator, 1.0 if span is None else span, tolerance)
+        problem = gate_problem(generator, span, tolerance)
         plan = make_plan(problem, kernel, synthesis, any_time=span is None)
         self._adopt(plan, time if span is None else span, label)
 
@@ -146,14 +149,15 @@ class LCHSGate(PluginGate):
             method: "cvdv" or "dv". By default, the one that suits the kernel.
             preparation: "law_eberly" or "snap", for "cvdv".
         """
-        return make_report(replace(lowering_of(self, method), preparation=Preparation(preparation)))
+        register = None if method is None else REGISTERS[method]
+        return sections_of(lowering_of(self, register, PREPARATIONS[preparation])).report()
 
     def _define(self) -> None:
         self.definition = lchs_circuit(lowering_of(self), protect=False)
 
     def _key(self) -> tuple[Any, ...]:
         formula = self._made_plan.formula
-        route = formula.splitting.name, formula.splitting.defect, formula.order, formula.steps
+        route = formula.splitting.name, formula.splitting.defect, formula.scheme, formula.steps
         return self.num_qubits, self._variant, self.params, route, self.kernel, self.generator
 
     def __eq__(self, other: object) -> bool:
@@ -167,15 +171,19 @@ def gate_from_plan(plan: Plan) -> LCHSGate:
     return gate
 
 
-def lowering_of(gate: LCHSGate, method: str | None = None) -> Lowering:
-    """Return the gate's lowering by a method, by default the one that suits its kernel."""
-    if method is None:
-        method = "cvdv" if isinstance(gate.kernel, OscillatorKernel) else "dv"
-    return Lowering(
+def lowering_of(
+    gate: LCHSGate,
+    register: Register | None = None,
+    preparation: Preparation | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Lowering:
+    """Return the gate's lowering, by default for the register that suits its kernel."""
+    return (register or register_of(gate.kernel)).lower(
         gate._plan,
-        checks.one_of("method", method, METHODS),
-        variant=gate._variant,
-        stretch=gate.time if _is_unbound(gate.time) else None,
+        gate._variant,
+        gate.time if _is_unbound(gate.time) else None,
+        preparation or default_preparation(),
+        options or {},
     )
 
 
@@ -191,15 +199,14 @@ def lchs_circuit(
     """
     layout, variant = lowering.layout, lowering.variant
     circuit = QuantumCircuit(layout.num_qubits)
-    hybrid = lowering.method == "cvdv"
     for name in lowering.block_order:
-        if hybrid and name != "evolution":
+        if mode_state := lowering.state_of(name):
             closing = name == "postselection"
-            state = KernelStateGate(lowering.mode_states[closing])
+            state = KernelStateGate(mode_state)
             state = state._as_variant(replace(variant, inverted=variant.inverted != closing))
             qubits = (*layout.control_qubits, *layout.kernel_qubits, layout.ancilla)
             circuit.append(state, [layout.wires[qubit] for qubit in qubits])
-        elif hybrid and simulator and lowering.stretch is None:
+        elif lowering.mode_width and simulator and lowering.stretch is None:
             circuit.compose(
                 evolution_circuit(lowering.block(name), layout), inplace=True, copy=False
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -10,19 +11,23 @@ from qiskit import QuantumCircuit
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.options import Synthesis
 from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
-from qiskit_cvdv_lchs.preparations.base import Preparation
+from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation, default_preparation
 from qiskit_cvdv_lchs.registers.two_oscillators.accuracy import MeanProblem
-from qiskit_cvdv_lchs.registers.two_oscillators.figures import make_source_report
+from qiskit_cvdv_lchs.registers.two_oscillators.figures import (
+    describe_source,
+    source_errors,
+    source_resources,
+)
 from qiskit_cvdv_lchs.registers.two_oscillators.lowering import (
     TwoModeLowering,
     native_evolution,
     simulator_evolution,
 )
 from qiskit_cvdv_lchs.registers.two_oscillators.plan import make_source_plan
-from qiskit_cvdv_lchs.reporting.report import Report
+from qiskit_cvdv_lchs.reporting.report import Report, ReportSections, describe
 from qiskit_cvdv_lchs.support import checks
 
 
@@ -57,14 +62,16 @@ class SourceIntegralGate(PluginGate):
         time: float,
         *,
         tolerance: float = 1e-3,
-        synthesis: Trotter | Spectral | None = None,
+        synthesis: Synthesis | None = None,
         label: str | None = None,
     ) -> None:
         tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
         time = checks.real_number("time", time, above=0)
         problem = MeanProblem(as_generator(generator, time), time, tolerance)
         self._source = make_source_plan(problem, synthesis)
-        width = TwoModeLowering(self._source, Preparation(), self._variant).layout.num_qubits
+        width = TwoModeLowering(
+            self._source, default_preparation(), self._variant
+        ).layout.num_qubits
         super().__init__("source_integral", width, [time], label=label)
 
     @property
@@ -98,7 +105,7 @@ class SourceIntegralGate(PluginGate):
         Args:
             preparation: "law_eberly" or "snap", for both oscillators.
         """
-        return make_source_report(two_mode_lowering(self, Preparation(preparation)))
+        return source_sections(self, PREPARATIONS[preparation]).report()
 
     def _define(self) -> None:
         self.definition = source_circuit(self, protect=False)
@@ -119,7 +126,17 @@ def two_mode_lowering(
     """Return the gate's lowering, by default with Law-Eberly pulses."""
     if gate.params != [gate.time]:
         raise InputError("this gate was planned for another time; make a new SourceIntegralGate")
-    return TwoModeLowering(gate._source, preparation or Preparation(), gate._variant)
+    return TwoModeLowering(gate._source, preparation or default_preparation(), gate._variant)
+
+
+def source_sections(gate: SourceIntegralGate, preparation: Preparation) -> ReportSections:
+    """Return the sections of the gate's report."""
+    lowering = two_mode_lowering(gate, preparation)
+    return ReportSections(
+        lambda: describe(lowering.first) | describe_source(lowering),
+        partial(source_resources, lowering),
+        partial(source_errors, lowering),
+    )
 
 
 def source_circuit(

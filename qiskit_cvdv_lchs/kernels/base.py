@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +30,12 @@ class Kernel(ABC):
     interval: Interval | None
     certified_error: float | None
 
+    register: ClassVar[str] = "qubits"
+    """What holds the kernel, as `KernelFit(register=...)` names it."""
+
+    num_ancillas: ClassVar[int] = 0
+    """The qubits that its preparation needs beside the register."""
+
     @property
     @abstractmethod
     def num_qubits(self) -> int:
@@ -48,3 +55,21 @@ class Kernel(ABC):
         """Bound ‖scale·B − exp(−At)‖₂ for every H, and every tL with its spectrum in `interval`."""
         interval = spectral_interval(interval)
         return math.exp(-interval[0]) * relative_certificate(self.branches(), self.scale, interval)
+
+    def gate_counts(self) -> tuple[int, int]:
+        """Return about how many CX and oscillator gates its preparation and postselection take."""
+        return 3 * 2**self.num_qubits, 0
+
+    def refinements(self) -> list[Kernel]:
+        """Return this kernel as a finer simulation has it. A plan must hold with those too."""
+        return []
+
+    def on_device(self, reach: float) -> Kernel:
+        """Return this kernel free of a simulation's limits, for |y − offset| up to `reach`."""
+        return self
+
+    def weight_curve(self) -> tuple[Array, Array, bool]:
+        """Return rising nodes, the scaled weights there, and whether those sample a density."""
+        nodes, weights = self.branches()
+        order = np.argsort(nodes)
+        return nodes[order], self.scale * weights[order], False

@@ -126,3 +126,18 @@ def hermite_functions(
 def decibels(squeezing: float) -> float:
     """Return a squeezing parameter r in dB."""
     return 20 * abs(squeezing) / math.log(10)
+
+
+def wavefunction(coefficients: Array, positions: Array, squeezing: float = 0.0) -> Array:
+    """Return ⟨x|S(r) Σ Cₙ|n⟩ at each position."""
+    return np.asarray(coefficients @ hermite_functions(len(coefficients), positions, squeezing))
+
+
+def seed_reach(count: int) -> float:
+    """Return how far from the origin a state of `count` levels reaches, in x and in p alike."""
+    return 2 * math.sqrt(count) + 5
+
+
+def mean_photons(state: Array) -> float:
+    """Return the mean photon number of Fock amplitudes."""
+    return float(np.arange(len(state)) @ np.abs(state) ** 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.support import checks
@@ -20,8 +21,8 @@ class KernelFit:
         max_squeezing: A cap on the squeezing parameters r and r′.
     """
 
-    register: str = "oscillator"
-    postselection: str = "squeezed"
+    register: Literal["oscillator", "qubits"] = "oscillator"
+    postselection: Literal["squeezed", "shaped"] = "squeezed"
     num_coefficients: int | None = None
     max_coefficients: int | None = None
     max_squeezing: float = 1.6

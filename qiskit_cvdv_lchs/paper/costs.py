@@ -13,6 +13,7 @@ from qiskit_cvdv_lchs.circuits.amplitudes import amplitude_circuit
 from qiskit_cvdv_lchs.circuits.building import build_circuit
 from qiskit_cvdv_lchs.circuits.elementary import elementary
 from qiskit_cvdv_lchs.circuits.layout import Layout
+from qiskit_cvdv_lchs.circuits.loading import phase_ops
 from qiskit_cvdv_lchs.equations import models
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
@@ -20,7 +21,7 @@ from qiskit_cvdv_lchs.kernels.weights import Beta
 from qiskit_cvdv_lchs.paper import cases
 from qiskit_cvdv_lchs.paper.findings import AER, BRANCHES, CIRCUIT, Findings, Remark
 from qiskit_cvdv_lchs.paper.kernel_states import pulse_counts
-from qiskit_cvdv_lchs.registers import qubits as qubit_register
+from qiskit_cvdv_lchs.registers.qubits import magnitudes
 
 _CONTROL_QUBITS, _LAYERS = 9, 2
 _OTHER = Remark(
@@ -102,8 +103,8 @@ def _add_other(found: Findings, name: str, counts: Counter[str]) -> None:
 
 
 def _add_register_blocks(found: Findings, kernel: QuadratureKernel) -> None:
-    amplitudes = qubit_register.magnitudes(kernel)
-    phases = elementary(qubit_register.phase_ops(kernel.weights, range(_CONTROL_QUBITS)))
+    amplitudes = magnitudes(kernel)
+    phases = elementary(phase_ops(kernel.weights, range(_CONTROL_QUBITS)))
     blocks = {
         "MPS PREP": amplitude_circuit(amplitudes, layers=_LAYERS),
         "exact PREP": amplitude_circuit(amplitudes),

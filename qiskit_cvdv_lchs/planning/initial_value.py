@@ -6,22 +6,25 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.equations.sources import Stacked, on_grid, source_terms, with_sources
+from qiskit_cvdv_lchs.equations.stencil import Stencil
+from qiskit_cvdv_lchs.errors import InputError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.accuracy import imaginary_time_error
 from qiskit_cvdv_lchs.formulas.branches import branch_sum
-from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.options import Synthesis, scope_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.planner import candidate_formulas, make_plan
+from qiskit_cvdv_lchs.planning.thresholds import LONG_AXIS, RETREAT
 from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
-
-# When the tolerance that the solution needs is out of reach, one this much looser is tried.
-_RETREAT = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class InitialValueProblem:
         tolerance, floor = problem.tolerance, 0.0
         while tolerance > problem.least_tolerance:
             try:
-                formula = candidate_formulas(problem.with_tolerance(tolerance), None)[0]
+                formula = candidate_formulas(problem.with_tolerance(tolerance), scope_of(None))[0]
             except OutOfReachError:
                 break
             states = branch_sum(formula, np.array([-1j]), np.ones(1), generator.embed(unit)[None])
@@ -59,7 +62,7 @@ class InitialValueProblem:
             floor = vector_norm(generator.extract(states[0])[: self.size]) - error
             if floor > error or not error < problem.norm:
                 break
-            tolerance /= _RETREAT
+            tolerance /= RETREAT
         return max(0.0, floor)
 
     @property
@@ -67,10 +70,21 @@ class InitialValueProblem:
         """The tolerance of the gate at which the solution meets the user's."""
         return self.problem.tolerance * min(1.0, self.gain / max(self.problem.norm, 1e-300))
 
+    def least_qubits(self, synthesis: Synthesis | None) -> int:
+        """Return how wide the gate will be at least, in far less time than a plan takes."""
+        generator = self.problem.generator
+        grid = generator.components[0][1]
+        grid = grid.base if isinstance(grid, Stacked) else grid
+        axes = grid.axes if isinstance(grid, Stencil) and self.problem.time else ()
+        longest = max((axis.num_qubits for axis in axes if axis.forward.any()), default=0)
+        work = longest - 2 if longest > LONG_AXIS else 1
+        cap = scope_of(synthesis).max_work_qubits
+        return generator.num_qubits + 1 + (work if cap is None else min(work, cap))
+
     def plan(
         self,
         kernel: Kernel | KernelFit | None,
-        synthesis: Trotter | Spectral | None,
+        synthesis: Synthesis | None,
         *,
         at_most: float = 1.0,
         shared: Kernel | None = None,
@@ -98,7 +112,7 @@ class InitialValueProblem:
             except OutOfReachError:
                 if tolerance >= problem.tolerance:
                     raise
-                looser = needed if tolerance < needed else tolerance * _RETREAT
+                looser = needed if tolerance < needed else tolerance * RETREAT
                 tolerance = min(problem.tolerance, looser)
         if plan.error is None or tolerance <= needed:
             return plan, None if plan.error is None else problem.tolerance
@@ -113,3 +127,27 @@ class InitialValueProblem:
             stacklevel=3,
         )
         return plan, promised
+
+
+def pose(
+    value: Any, initial: Any, source: Any, time: float, tolerance: float
+) -> InitialValueProblem:
+    """Check a user's equation, and return it with any source made part of the state."""
+    generator = as_generator(value, time)
+    limits.require_at_most(
+        "the length of the solution",
+        generator.size,
+        limits.MAX_DIMENSION,
+        "an LCHSGate of this size still compiles",
+    )
+    if isinstance(generator, Stencil):
+        generator = generator.aligned()
+    initial = on_grid("initial", initial, generator)
+    terms = source_terms(source, generator, time)
+    whole, start = with_sources(generator, initial, terms, time)
+    if not start.any() and source is None and getattr(generator, "source", None) is None:
+        raise InputError(
+            "initial is zero and there is no source, so u stays zero and no quantum state can "
+            "hold it; give a non-zero initial or a source"
+        )
+    return InitialValueProblem(Problem(whole, time, tolerance), start, generator.size)

@@ -20,26 +20,29 @@ import numpy as np
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSWarning
 from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.formulas.accuracy import ideal_error
+from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings, first_formulas
 from qiskit_cvdv_lchs.formulas.formula import Formula
-from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.options import Scope, Synthesis, scope_of
 from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.planning.search import FORMULA_SHARE, Search, ideal_error
+from qiskit_cvdv_lchs.planning.search import Search
+from qiskit_cvdv_lchs.planning.thresholds import (
+    FAR_OFF,
+    FORMULA_SHARE,
+    HIGH_ORDER_STEP_MARGIN,
+    STEP_MARGIN,
+)
 from qiskit_cvdv_lchs.registers.fitter import KernelFitter
 from qiskit_cvdv_lchs.registers.plan import Plan
-from qiskit_cvdv_lchs.routes.base import Routes
 from qiskit_cvdv_lchs.support.arrays import spectral_norm
-
-# Fourth order goes first: it is never far off the best, and so cuts the other searches short.
-_ORDERS_TRIED = (4, 2, 6, 1)
-_FAR_OFF = 0.1
 
 
 def make_plan(
     problem: Problem,
     kernel: Kernel | KernelFit | None = None,
-    synthesis: Trotter | Spectral | None = None,
+    synthesis: Synthesis | None = None,
     *,
     any_time: bool = False,
     shared: Kernel | None = None,
@@ -58,58 +61,38 @@ def make_plan(
             "kernel must be an OscillatorKernel, a QuadratureKernel or a KernelFit, but is a "
             f"{type(kernel).__name__}"
         )
-    if not isinstance(synthesis, Trotter | Spectral | None):
-        raise InputTypeError(
-            f"synthesis must be a Trotter or a Spectral, but is a {type(synthesis).__name__}"
-        )
-    options = synthesis if isinstance(synthesis, Trotter) else Trotter(order=None)
-    if any_time and not (
-        isinstance(kernel, Kernel)
-        and (isinstance(synthesis, Spectral) or (options.steps and options.order))
-    ):
+    scope = scope_of(synthesis)
+    no_steps_to_choose = not scope.schemes or (scope.steps and len(scope.schemes) == 1)
+    if any_time and not (isinstance(kernel, Kernel) and no_steps_to_choose):
         raise InputError(
             "time is a Parameter, so no kernel or step count can be chosen for it; give a number, "
             "or both kernel= and synthesis=Trotter(steps=...)"
         )
     if not isinstance(kernel, Kernel):
         problem.require_resolvable()
-    formulas = candidate_formulas(problem, synthesis, any_time=any_time)
+    formulas = candidate_formulas(problem, scope, any_time=any_time)
     if any_time:
         assert isinstance(kernel, Kernel)
         plan = Plan(problem, kernel, formulas[0])
     elif isinstance(kernel, Kernel):
-        plan = Plan(problem, kernel, _formula_for(problem, kernel, formulas, options))
+        plan = Plan(problem, kernel, _formula_for(problem, kernel, formulas, scope))
         warn_if_far_off(plan)
     else:
         fitter = KernelFitter(kernel or KernelFit(), shared)
-        plan = Search(problem, fitter, fixed_steps=options.steps is not None).best(formulas)
+        plan = Search(problem, fitter, fixed_steps=scope.steps is not None).best(formulas)
     compared = {f.splitting.name: f.cost for f in (*reversed(formulas), plan.formula)}
-    return replace(plan, compared=tuple(sorted(compared.items(), key=lambda rival: rival[1])))
+    return replace(plan, compared=tuple(sorted(compared.items(), key=lambda pair: pair[1])))
 
 
-def candidate_formulas(
-    problem: Problem, synthesis: Trotter | Spectral | None, *, any_time: bool = False
-) -> list[Formula]:
+def candidate_formulas(problem: Problem, scope: Scope, *, any_time: bool = False) -> list[Formula]:
     """Return the formulas worth a kernel, cheapest first, with the steps for an ideal one."""
-    routes = Routes(problem, synthesis.max_work_qubits if synthesis else None, any_time=any_time)
-    options = synthesis if isinstance(synthesis, Trotter) else Trotter(order=None)
-    if isinstance(synthesis, Spectral):
-        splittings = [routes.named("spectral")]
-    elif options.splitting != "auto":
-        splittings = [routes.named(options.splitting)]
-    else:
-        splittings = routes.promising(spectral=synthesis is None)
-    found = [Formula(s, 1, 1, problem.time) for s in splittings if s.exact]
-    starts = [
-        Formula(splitting, order, options.steps or 1, problem.time)
-        for order in ((options.order,) if options.order else _ORDERS_TRIED)
-        for splitting in splittings
-        if not splitting.exact
-    ]
+    splittings = candidate_splittings(problem, scope, any_time=any_time)
+    found = [Formula.exact(each, problem.time) for each in splittings if each.exact]
+    starts = first_formulas(splittings, scope, problem.time)
     for start in starts:
-        ceiling = min((_contending_cost(formula) for formula in found), default=math.inf)
+        ceiling = min((_cost_with_margin(formula) for formula in found), default=math.inf)
         target = FORMULA_SHARE * problem.budget
-        if steps := options.steps or least_steps(
+        if steps := scope.steps or least_steps(
             start, partial(ideal_error, problem), target, ceiling
         ):
             found.append(start.with_steps(steps))
@@ -118,19 +101,16 @@ def candidate_formulas(
     return sorted(found, key=lambda formula: formula.cost)
 
 
-def _contending_cost(formula: Formula) -> float:
-    """Return the cost past which another formula is out of the race.
-
-    Above second order a real kernel needs up to three times the steps of an ideal one.
-    """
-    return (formula.cost + 1) * (3 if formula.order > 2 else 1.5)
+def _cost_with_margin(formula: Formula) -> float:
+    """Return what a formula may come to cost with a real kernel."""
+    return (formula.cost + 1) * (HIGH_ORDER_STEP_MARGIN if formula.order > 2 else STEP_MARGIN)
 
 
 def _formula_for(
-    problem: Problem, kernel: Kernel, formulas: list[Formula], options: Trotter
+    problem: Problem, kernel: Kernel, formulas: list[Formula], scope: Scope
 ) -> Formula:
     """Return the cheapest formula that adds no more than its share to a given kernel's error."""
-    if formulas[0].splitting.exact or (options.steps and len(formulas) == 1):
+    if formulas[0].splitting.exact or (scope.steps and len(formulas) == 1):
         return formulas[0]
     target, branches = FORMULA_SHARE * problem.budget, kernel.branches()
     exact_block = cache(lambda: accuracy.exact_block(problem, formulas[0], *branches))
@@ -144,7 +124,7 @@ def _formula_for(
             return bound
         return kernel.scale * spectral_norm(accuracy.block(problem, formula, *branches) - exact)
 
-    if options.steps:
+    if scope.steps:
         return min(formulas, key=lambda formula: max(added_error(formula), target))
     best = None
     for formula in formulas:
@@ -161,7 +141,7 @@ def warn_if_far_off(plan: Plan) -> None:
     low, high = accuracy.spectrum(problem, plan.formula)
     points = np.linspace(low, high, 513)
     deviation = float(np.abs(kernel.transfer(points) - np.exp(-points)).max())
-    allowed = max(_FAR_OFF, problem.tolerance)
+    allowed = max(FAR_OFF, problem.tolerance)
     if kernel.interval and not kernel.interval[0] <= low <= high <= kernel.interval[1]:
         allowed = min(allowed, max(problem.tolerance, 10 * (kernel.certified_error or 0)))
     if deviation > allowed * problem.norm:

@@ -1,4 +1,4 @@
-"""The planner's search: giving each contending formula a kernel, and checking the pair."""
+"""The planner's search: giving each candidate formula a kernel, and checking the pair."""
 
 from __future__ import annotations
 
@@ -8,28 +8,15 @@ from functools import partial
 
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import OutOfReachError
-from qiskit_cvdv_lchs.formulas import accuracy, bounds
+from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.formulas.accuracy import ideal_error
 from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.planning import thresholds
 from qiskit_cvdv_lchs.registers.fitter import KernelFitter, gate_cost, kernel_cost
 from qiskit_cvdv_lchs.registers.plan import RESERVE, Plan
 from qiskit_cvdv_lchs.support.arrays import Interval
-
-# The scale grows with the logarithm of the kernel's error, and the steps with a power of the
-# formula's, so the formula gets most of the budget. The kernel gets what it leaves.
-_LEAST_KERNEL_SHARE = 0.15
-FORMULA_SHARE = 1 - RESERVE - _LEAST_KERNEL_SHARE
-
-
-def ideal_error(problem: Problem, formula: Formula) -> float:
-    """Return, or estimate, the error that a formula would leave with an ideal kernel."""
-    if formula.splitting.exact:
-        return formula.splitting.defect
-    if accuracy.can_measure(problem, formula, 1) or formula.splitting.signals:
-        return accuracy.imaginary_time_error(problem, formula)
-    return problem.shift_factor * bounds.relative_estimate(formula)
 
 
 class Search:
@@ -59,31 +46,33 @@ class Search:
         return gate_cost(plan.formula.cost, plan.kernel, self._problem.shift_factor)
 
     @staticmethod
-    def _ceiling(formula: Formula, rival: Plan) -> float:
+    def _ceiling(formula: Formula, best: Plan) -> float:
         """Return the cost past which a formula cannot win. An exact one may get a lesser kernel."""
         if formula.splitting.exact:
-            return 1.3 * rival.formula.cost + kernel_cost(rival.kernel)
-        return rival.formula.cost
+            return thresholds.EXACT_ALLOWANCE * best.formula.cost + kernel_cost(best.kernel)
+        return best.formula.cost
 
     def _plans(self, formula: Formula, ceiling: float) -> Iterator[Plan]:
         """Yield plans that keep the tolerance, the most promising first."""
         problem, budget = self._problem, self._problem.budget
-        share = max(self._target - ideal_error(problem, formula), _LEAST_KERNEL_SHARE * budget)
+        share = max(
+            self._target - ideal_error(problem, formula), thresholds.LEAST_KERNEL_SHARE * budget
+        )
         if not formula.splitting.exact:
             share = budget / 2 if self._fitter.has_shared else min(share, budget / 2)
         intervals = self._intervals(formula)
         for interval in intervals:
-            # A second, wider kernel has a far larger scale, and is for want of any other plan.
-            if ceiling < math.inf and interval[0] < intervals[0][0] - 0.5:
+            if (
+                ceiling < math.inf
+                and interval[0] < intervals[0][0] - thresholds.FALLBACK_REACH_BELOW
+            ):
                 return
             try:
                 kernel = self._fitter.cheapest(interval, share, formula.cost)
             except OutOfReachError as refusal:
                 self._refusals.append(refusal)
                 continue
-            kernels = [kernel]
-            if isinstance(kernel, OscillatorKernel):
-                kernels.append(kernel.with_cutoff(2 * kernel.fock_cutoff))
+            kernels = [kernel, *kernel.refinements()]
             if (final := self._with_enough_steps(formula, kernels, ceiling)) is not None:
                 error = self._error(kernels, final)
                 if error <= self._target:
@@ -105,7 +94,7 @@ class Search:
         return formula
 
     def _error(self, kernels: list[Kernel], formula: Formula) -> float:
-        keys = [(kernel, formula.splitting, formula.order, formula.steps) for kernel in kernels]
+        keys = [(kernel, formula.splitting, formula.scheme, formula.steps) for kernel in kernels]
         for kernel, key in zip(kernels, keys, strict=True):
             if key not in self._errors:
                 self._errors[key] = accuracy.assured_error(
@@ -123,10 +112,15 @@ class Search:
         high = max(formula.frequencies[1], spectrum[1])
         below, above = spectrum[0] - low, high - spectrum[1]
         no_choice = formula.splitting.exact or spectrum[0] == spectrum[1] or below + above == 0
-        # Reaching below the spectrum costs a factor exp(2·below) in attempts.
-        if no_choice or below > 12:
+        if no_choice or below > thresholds.MAX_REACH_BELOW:
             return [spectrum]
-        nearly_free = below < 0.03 and above < 0.25 * (high - low)
-        if nearly_free or (below < 1 and not accuracy.can_measure(self._problem, formula, 128)):
+        nearly_free = (
+            below < thresholds.FREE_REACH_BELOW
+            and above < thresholds.FREE_REACH_ABOVE * (high - low)
+        )
+        if nearly_free or (
+            below < 1
+            and not accuracy.can_measure(self._problem, formula, thresholds.TYPICAL_BRANCHES)
+        ):
             return [(low, high), spectrum]
         return [spectrum, (low, high)]

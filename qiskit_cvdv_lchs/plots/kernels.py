@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.fock import hermite_functions
+from qiskit_cvdv_lchs.kernels.fock import seed_reach, wavefunction
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.plots.canvas import canvas, colours
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _SAMPLES = 801
 _WIGNER_SAMPLES = 161
 # The share of the largest value under which a tail is left out of the picture.
-_VISIBLE = 1e-3
+_VISIBLE = 1e-2
 
 
 def kernel(kernel: Kernel, *, ax: Axes | None = None, title: str | None = None) -> Figure:
@@ -36,15 +36,8 @@ def kernel(kernel: Kernel, *, ax: Axes | None = None, title: str | None = None) 
         ax: The axes to draw on.
         title: The title.
     """
-    if isinstance(kernel, OscillatorKernel):
-        nodes = _reach(kernel) * math.exp(kernel.r_prime) * np.linspace(-1, 1, _SAMPLES)
-        shown = np.abs(values := _weight(kernel, nodes)) >= _VISIBLE * np.abs(values).max()
-        nodes = np.linspace(nodes[shown][0], nodes[shown][-1], _SAMPLES)
-        values, style, label = _weight(kernel, nodes), "-", "g(k)"
-    else:
-        nodes, weights = _checked(kernel).branches()
-        order = np.argsort(nodes)
-        nodes, values, style, label = nodes[order], kernel.scale * weights[order], ".-", "weight"
+    nodes, values, is_density = _checked(kernel).weight_curve()
+    style, label = ("-", "g(k)") if is_density else (".-", "weight")
     figure, ax = canvas(ax, title, xlabel="k", ylabel=label)
     ax.plot(nodes, values.real, style, label="real")
     ax.plot(nodes, values.imag, style, label="imaginary")
@@ -100,14 +93,15 @@ def wigner(kernel: OscillatorKernel, *, ax: Axes | None = None, title: str | Non
         raise InputTypeError(
             "kernel is held in qubits, which have no Wigner function; use plots.kernel"
         )
-    positions = np.linspace(*_support(kernel.coefficients, _reach(kernel)), _WIGNER_SAMPLES)
+    reach = seed_reach(kernel.num_coefficients)
+    positions = np.linspace(*_support(kernel.coefficients, reach), _WIGNER_SAMPLES)
     turned = kernel.coefficients * (-1j) ** np.arange(kernel.num_coefficients)
-    momenta = np.linspace(*_support(turned, _reach(kernel)), _WIGNER_SAMPLES)
+    momenta = np.linspace(*_support(turned, reach), _WIGNER_SAMPLES)
     # W(x, p) = ∫ ψ*(x + s) ψ(x − s) exp(isp) ds / 2π, in steps that resolve every level.
-    step = math.pi / (2 * _reach(kernel))
+    step = math.pi / (2 * reach)
     count = math.ceil(np.ptp(positions) / 2 / step) + 8
     shifts = step * np.arange(-count, count + 1)
-    rows = np.array([_wavefunction(kernel.coefficients, x + shifts) for x in positions])
+    rows = np.array([wavefunction(kernel.coefficients, x + shifts) for x in positions])
     waves = np.exp(1j * np.outer(momenta, shifts))
     values = (waves @ (rows.conj() * rows[:, ::-1]).T).real * step / (2 * math.pi)
     figure, ax = canvas(ax, title, xlabel="x = a + a†", ylabel="p = i(a† − a)")
@@ -128,24 +122,8 @@ def _checked(kernel: Kernel) -> Kernel:
     return kernel
 
 
-def _reach(kernel: OscillatorKernel) -> float:
-    """Return how far from the origin ψ reaches before its squeeze, in x and in p alike."""
-    return 2 * math.sqrt(kernel.num_coefficients) + 5
-
-
-def _wavefunction(coefficients: Array, positions: Array, squeezing: float = 0.0) -> Array:
-    return np.asarray(coefficients @ hermite_functions(len(coefficients), positions, squeezing))
-
-
-def _weight(kernel: OscillatorKernel, nodes: Array) -> Array:
-    prepared = _wavefunction(kernel.coefficients, nodes, kernel.r_prime)
-    postselected = _wavefunction(kernel.postselection_coefficients, nodes, kernel.r)
-    shift = np.exp(1j * kernel.offset * nodes)
-    return np.asarray(kernel.scale * postselected.conj() * prepared * shift)
-
-
 def _support(coefficients: Array, reach: float) -> Interval:
     positions = np.linspace(-reach, reach, _SAMPLES)
-    sizes = np.abs(_wavefunction(coefficients, positions))
-    shown = positions[sizes >= 10 * _VISIBLE * sizes.max()]
+    sizes = np.abs(wavefunction(coefficients, positions))
+    shown = positions[sizes >= _VISIBLE * sizes.max()]
     return float(shown[0]), float(shown[-1])

@@ -8,24 +8,15 @@ import math
 from qiskit_cvdv_lchs.circuits.diagonals import OSCILLATOR_GATE_COST
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.family import family_for
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.kernels.oscillator.fitting import coefficient_choices
-from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.support.arrays import Interval
-
-# Past this many coefficients a second fit takes longer than it is worth.
-_MAX_COMPARED = 96
-# Qiskit takes a gate on one or two qubits for a qubit gate, and merges it with its neighbours.
-_LEAST_CUTOFF = 8
 
 
 def kernel_cost(kernel: Kernel) -> int:
     """Return the planner's cost of preparing and postselecting a kernel."""
-    if isinstance(kernel, OscillatorKernel):
-        pulses = len(kernel.coefficients) + len(kernel.postselection_coefficients)
-        return OSCILLATOR_GATE_COST * pulses
-    return int(3 * 2**kernel.num_qubits)
+    cx, oscillator_gates = kernel.gate_counts()
+    return cx + OSCILLATOR_GATE_COST * oscillator_gates
 
 
 def gate_cost(evolution_cost: int, kernel: Kernel, shift_factor: float) -> float:
@@ -42,7 +33,7 @@ class KernelFitter:
     """
 
     def __init__(self, options: KernelFit, shared: Kernel | None = None) -> None:
-        self._options, self._shared = options, shared
+        self._options, self._family, self._shared = options, family_for(options), shared
         self._refusals: dict[tuple[Interval, float, int | None], OutOfReachError] = {}
 
     @property
@@ -56,54 +47,27 @@ class KernelFitter:
         More coefficients buy fewer repetitions, which pays when the evolution is the dear part.
         """
         low, width, tolerance = _rounded(interval, error)
-        count = self._options.num_coefficients
         if (shared := self._shared) and shared.interval and shared.certified_error:
             shared_width = shared.interval[1] - shared.interval[0]
             if 0 < width <= shared_width and shared.certified_error <= tolerance:
                 tolerance = _on_ladder(shared.certified_error, up=True)
-                count = getattr(shared, "num_coefficients", shared.num_qubits)
-                return self._fit((low, low + shared_width), tolerance, count)
-        kernels = [self._fit((low, low + width), tolerance, count)]
-        if isinstance(kernels[0], QuadratureKernel):
-            if width > 0 and 2 ** kernels[0].num_qubits <= _MAX_COMPARED:
-                with contextlib.suppress(OutOfReachError):
-                    kernels.append(
-                        self._fit((low, low + width), tolerance, kernels[0].num_qubits + 1)
-                    )
-        elif count is None and 1 < getattr(kernels[0], "num_coefficients", 0) <= _MAX_COMPARED:
-            options = self._options
-            choices = coefficient_choices(
-                width,
-                tolerance,
-                postselection=options.postselection,
-                max_squeezing=options.max_squeezing,
-            )
-            count = choices[-1] if evolution_cost > kernel_cost(kernels[0]) else choices[0]
+                return self._fit((low, low + shared_width), tolerance, self._family.size(shared))
+        kernels = [first := self._fit((low, low + width), tolerance, None)]
+        larger = evolution_cost > kernel_cost(first)
+        if size := self._family.other_size(self._options, first, width, tolerance, larger=larger):
             with contextlib.suppress(OutOfReachError):
-                count = min(count, options.max_coefficients or count)
-                kernels.append(self._fit((low, low + width), tolerance, count))
+                kernels.append(self._fit((low, low + width), tolerance, size))
         return min(kernels, key=lambda kernel: gate_cost(evolution_cost, kernel, math.exp(-low)))
 
-    def _fit(self, interval: Interval, tolerance: float, count: int | None) -> Kernel:
-        """Return one fit; `count` is its number of coefficients, or of qubits for a quadrature."""
-        if (interval, tolerance, count) in self._refusals:
-            raise self._refusals[interval, tolerance, count]
+    def _fit(self, interval: Interval, tolerance: float, size: int | None) -> Kernel:
+        """Return one fit. The families cache their fits, and this remembers their refusals."""
+        if (interval, tolerance, size) in self._refusals:
+            raise self._refusals[interval, tolerance, size]
         try:
-            if self._options.register == "qubits":
-                return QuadratureKernel.fit(interval, tolerance, num_qubits=count)
-            kernel = OscillatorKernel.fit(
-                interval,
-                tolerance,
-                num_coefficients=count,
-                postselection=self._options.postselection,
-                max_squeezing=self._options.max_squeezing,
-                max_coefficients=self._options.max_coefficients,
-            )
+            return self._family.fit(self._options, interval, tolerance, size)
         except OutOfReachError as refusal:
-            self._refusals[interval, tolerance, count] = refusal
+            self._refusals[interval, tolerance, size] = refusal
             raise
-        in_use = interval[1] > interval[0]
-        return kernel.with_cutoff(max(kernel.fock_cutoff, _LEAST_CUTOFF)) if in_use else kernel
 
 
 def _on_ladder(tolerance: float, *, up: bool = False) -> float:

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.layout import Layout
-from qiskit_cvdv_lchs.circuits.ops import ROTATIONS, Op, scaled
+from qiskit_cvdv_lchs.circuits.ops import ROTATIONS, Op, neighbours_merged, scaled
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.formulas.formula import Formula, neighbours_merged
+from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.support import limits
 
 RESERVE = 0.05
@@ -27,7 +26,7 @@ class Plan:
         formula: The factors of the evolution.
         error: A bound on ‖scale·B − exp(−At)‖₂ that is within the budget, or None if the user's
             own kernel or step count decides the error.
-        compared: Each route that was compared, with the planner's cost of its gates.
+        compared: Each route that was weighed, with the planner's cost of its gates.
     """
 
     problem: Problem
@@ -40,8 +39,7 @@ class Plan:
     def layout(self) -> Layout:
         """The qubits. The pulses' ancilla, idle during the evolution, is also a work qubit."""
         system = self.problem.generator.num_qubits
-        for_pulses = int(isinstance(self.kernel, OscillatorKernel))
-        ancillas = max(self.formula.splitting.width - system, for_pulses)
+        ancillas = max(self.formula.splitting.width - system, self.kernel.num_ancillas)
         return Layout(system, self.kernel.num_qubits, ancillas)
 
     @property

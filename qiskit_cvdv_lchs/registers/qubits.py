@@ -3,34 +3,164 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
+from qiskit_cvdv_lchs.circuits.amplitudes import prepared_amplitudes
 from qiskit_cvdv_lchs.circuits.diagonals import parity_walk, z_strings
-from qiskit_cvdv_lchs.circuits.loading import padded
-from qiskit_cvdv_lchs.circuits.ops import Op, scaled
-from qiskit_cvdv_lchs.errors import OutOfReachError
+from qiskit_cvdv_lchs.circuits.layout import Variant
+from qiskit_cvdv_lchs.circuits.loading import load_ops, padded, phase_ops
+from qiskit_cvdv_lchs.circuits.ops import Op, inverted, scaled
+from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
 from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
-from qiskit_cvdv_lchs.kernels.quadrature.fitting import resample
+from qiskit_cvdv_lchs.kernels.quadrature.resampling import as_quadrature, resample
+from qiskit_cvdv_lchs.preparations.base import Preparation, default_preparation
+from qiskit_cvdv_lchs.registers.base import BLOCKS, REGISTERS, Lowering, Register
 from qiskit_cvdv_lchs.registers.plan import Plan
-from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
 
 
-@lru_cache(maxsize=16)
-def sampled_kernel(plan: Plan, any_time: bool) -> QuadratureKernel:
-    """Return a quadrature that gives the plan's block, with no larger scale and no more qubits."""
-    kernel = plan.kernel
-    if isinstance(kernel, QuadratureKernel):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class QubitLowering(Lowering):
+    """A plan on qubits only.
+
+    Attributes:
+        layers: The layers of a compressed PREP; None is exact.
+        quadrature: The kernel to use, if it is already sampled.
+    """
+
+    method = "dv"
+    layers: int | None = None
+    quadrature: QuadratureKernel | None = None
+
+    def __post_init__(self) -> None:
+        checks.optional_count(self, "layers")
+
+    @property
+    def mode_width(self) -> int:
+        return 0
+
+    @property
+    def target_kernel(self) -> QuadratureKernel:
+        return self.quadrature or _sampled_kernel(self.plan, self.stretch is not None)
+
+    @cached_property
+    def made_kernel(self) -> QuadratureKernel:
+        target = self.target_kernel
+        if self.layers is None:
+            return target
+        loaded = prepared_amplitudes(magnitudes(target), layers=self.layers)
+        phases = np.exp(1j * np.angle(padded(target.weights, "edge")))
+        weights = target.scale * np.abs(loaded) ** 2 * phases
+        return QuadratureKernel(padded(target.nodes, "edge"), weights)
+
+    @property
+    def _node_qubits(self) -> tuple[int, ...]:
+        return self.layout.kernel_qubits[: self.target_kernel.num_qubits]
+
+    def with_plan(self, plan: Plan) -> Lowering:
+        return replace(self, plan=plan, quadrature=self.target_kernel)
+
+    def plain_block(self, name: str) -> list[Op]:
+        kernel, qubits = self.target_kernel, self._node_qubits
+        if name == "evolution":
+            # The weights' phases hold the spectral shift.
+            return _select_ops(self.plan.evolution(0.0, self.stretch), kernel, qubits)
+        load = load_ops(magnitudes(kernel), qubits, self.layers)
+        if name == "preparation":
+            return load + phase_ops(kernel.weights, qubits)
+        ratio = kernel.scale / self.plan.kernel.scale
+        return inverted(load) + _damping_ops(ratio, self.layout.ancilla)
+
+    def unclean_qubits(self) -> tuple[set[int], set[int]]:
+        layout = self.layout
+        touched = {qubit for name in BLOCKS[::2] for op in self.block(name) for qubit in op.qubits}
+        touched |= set(self._node_qubits)
+        # Undoing the damping leaves its ancilla set, and the arithmetic then spoils the rest.
+        return touched, touched | set(layout.ancilla_qubits if layout.ancilla in touched else ())
+
+    def kernel_description(self) -> dict[str, Any]:
+        kernel = self.target_kernel
+        return {
+            "num_nodes": len(kernel.nodes),
+            "num_qubits": kernel.num_qubits,
+            "l1_norm": kernel.scale,
+            "layers": self.layers,
+        }
+
+    def hardware(self) -> dict[str, Any]:
+        qubits = self.layout.num_qubits - self.layout.kernel + self.target_kernel.num_qubits
+        return {"qubits": qubits, "qumodes": 0, "photon_number": None}
+
+
+class QubitRegister(Register):
+    """A register of qubits that holds the nodes of a quadrature."""
+
+    name = QubitLowering.method
+    holds = "qubits"
+    title = "qubits only"
+    num_qumodes = 0
+    rank = 20
+
+    def lower(
+        self,
+        plan: Plan,
+        variant: Variant,
+        stretch: Any,
+        preparation: Preparation,
+        options: Mapping[str, Any],
+    ) -> Lowering:
+        layers = options.get("layers")
+        return QubitLowering(plan=plan, variant=variant, stretch=stretch, layers=layers)
+
+    def own_kernel(
+        self, kernel: Kernel | KernelFit | None, preparation: Preparation
+    ) -> Kernel | KernelFit | None:
+        if preparation is not default_preparation():
+            raise InputError(
+                'preparation is for an oscillator, and method="dv" has none; leave it out'
+            )
+        if kernel is None or isinstance(kernel, KernelFit):
+            return replace(kernel or KernelFit(), register="qubits")
         return kernel
-    if not any_time and (uniform := next(_uniform_kernels(plan), None)):
+
+    def compared_plans(
+        self, plan: Callable[[KernelFit | None], Plan], options: KernelFit | None
+    ) -> Iterator[Plan]:
+        yield (default := plan(KernelFit(register="qubits")))
+        kernel = default.kernel
+        if kernel.interval and kernel.certified_error:
+            for width in {kernel.num_qubits - 1, kernel.num_qubits + 1} - {0}:
+                with suppress(OutOfReachError):
+                    fit = QuadratureKernel.fit(
+                        kernel.interval, kernel.certified_error, num_qubits=width
+                    )
+                    yield replace(default, kernel=fit)
+
+    def kernel_text(self, description: Mapping[str, Any]) -> str:
+        return f"{description['num_nodes']} nodes on {description['num_qubits']} qubits"
+
+
+REGISTERS.add(QubitRegister())
+
+
+@lru_cache(maxsize=16)
+def _sampled_kernel(plan: Plan, any_time: bool) -> QuadratureKernel:
+    """Return a quadrature that gives the plan's block, with no larger scale and no more qubits."""
+    foreign = plan.kernel.register != QubitRegister.holds
+    if foreign and not any_time and (uniform := next(_uniform_kernels(plan), None)):
         return uniform
-    # The oscillator's own nodes are exact, but uneven, so that each coupling costs more.
-    nodes, weights = kernel.branches()
-    return QuadratureKernel(nodes, kernel.scale * weights)
+    # An oscillator's own nodes are exact, but uneven, so that each coupling costs more.
+    return as_quadrature(plan.kernel)
 
 
 def _uniform_kernels(plan: Plan) -> Iterator[QuadratureKernel]:
@@ -61,7 +191,7 @@ def magnitudes(kernel: QuadratureKernel) -> Array:
     return np.sqrt(padded(np.abs(kernel.weights) / kernel.scale, "constant"))
 
 
-def select_ops(
+def _select_ops(
     evolution: Sequence[Op], kernel: QuadratureKernel, qubits: Sequence[int]
 ) -> list[Op]:
     """Put the register's nodes in place of x̂: one rotation for each bit, if they are even."""
@@ -84,6 +214,6 @@ def select_ops(
     return ops
 
 
-def damping_ops(ratio: float, ancilla: int) -> list[Op]:
+def _damping_ops(ratio: float, ancilla: int) -> list[Op]:
     """Return the rotation that multiplies the block by `ratio`, to match a larger scale."""
     return [Op("r", (ancilla,), (2 * math.acos(ratio), math.pi / 2))] if ratio < 1 else []

@@ -10,8 +10,6 @@ import numpy as np
 from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.formulas.figures import Figure, conditional_infidelities
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.registers.base import Lowering
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
 
@@ -77,12 +75,9 @@ class ErrorFigures:
         """The same states on an oscillator with no cutoff, as a converged quadrature."""
         target = self._target
         reach = max(abs(end - target.offset) for end in self._spectrum)
-        if not isinstance(target, OscillatorKernel):
-            return target
-        if reach > _MAX_REACH:
+        if reach > _MAX_REACH and target.refinements():
             return None
-        nodes, weights = target.ideal_branches(reach)
-        return QuadratureKernel(nodes, target.scale * weights)
+        return target.on_device(reach)
 
     @cached_property
     def _ideal_block(self) -> Array | None:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import os
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.registers.base import Lowering
 from qiskit_cvdv_lchs.reporting import report_text
 from qiskit_cvdv_lchs.reporting.error_figures import ERROR_NAMES, ErrorFigures
@@ -54,23 +55,12 @@ class Report(dict[str, Any]):
 
 def describe(lowering: Lowering) -> dict[str, Any]:
     """Return the part of a report that says what was asked for and what was chosen."""
-    plan, kernel = lowering.plan, lowering.target_kernel
+    plan = lowering.plan
     problem, formula = plan.problem, plan.formula
-    about_kernel: dict[str, Any] = {
+    about_kernel = {
         "interval": list(plan.kernel.interval) if plan.kernel.interval else None,
         "certified_error": plan.kernel.certified_error,
-    }
-    if isinstance(kernel, OscillatorKernel):
-        names = ("num_coefficients", "fock_cutoff", "postselection", "r", "r_prime", "offset")
-        about_kernel |= {name: getattr(kernel, name) for name in names}
-        about_kernel["preparation"] = lowering.preparation.method
-    else:
-        about_kernel |= {
-            "num_nodes": len(kernel.branches()[0]),
-            "num_qubits": kernel.num_qubits,
-            "l1_norm": kernel.scale,
-            "layers": lowering.layers,
-        }
+    } | lowering.kernel_description()
     unbound, exact = lowering.stretch is not None, formula.splitting.exact
     body = {
         "method": lowering.method,
@@ -124,6 +114,19 @@ def assemble(
     return report
 
 
-def make_report(lowering: Lowering) -> Report:
-    """Return the whole report of a lowering."""
-    return assemble(describe(lowering), count_resources(lowering), error_section(lowering))
+class ReportSections(NamedTuple):
+    """How to work out each section of one gate's report. The last two can take seconds."""
+
+    description: Callable[[], dict[str, Any]]
+    resources: Callable[[], dict[str, Any]]
+    errors: Callable[[], dict[str, Any]]
+
+    def report(self) -> Report:
+        """Return the whole report."""
+        return assemble(self.description(), self.resources(), self.errors())
+
+
+def sections_of(lowering: Lowering) -> ReportSections:
+    """Return the sections of a lowering's report."""
+    makers = (describe, count_resources, error_section)
+    return ReportSections(*(partial(make, lowering) for make in makers))

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.counting import GATE_KINDS, TWO_MODE_KINDS
-from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
+from qiskit_cvdv_lchs.registers.base import REGISTERS
+from qiskit_cvdv_lchs.support.tables import Rows, cell, counted, html_table, text_table
 
 _ERROR_TITLES = {
     "relative": "total, relative",
@@ -38,23 +39,13 @@ def route_text(report: Mapping[str, Any]) -> str:
     route = report["route"]
     if route["order"] is None:
         return f"{route['splitting']}, no product formula"
-    steps = _counted(route["steps"], "step")
+    steps = counted(route["steps"], "step")
     return f"{route['splitting']} splitting, order {route['order']}, {steps}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def kernel_text(report: Mapping[str, Any]) -> str:
     """Return the kernel in a few words."""
-    kernel = report["kernel"]
-    if report["method"] == "dv":
-        return f"{kernel['num_nodes']} nodes on {kernel['num_qubits']} qubits"
-    return (
-        f"{_counted(kernel['num_coefficients'], 'coefficient')} by {kernel['preparation']}, "
-        f"{kernel['postselection']} postselection, {kernel['fock_cutoff']} Fock levels"
-    )
+    return REGISTERS[report["method"]].kernel_text(report["kernel"])
 
 
 def _tables(report: Mapping[str, Any]) -> list[Rows]:
@@ -76,13 +67,13 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
         summary.append(("success", f"{ends} over the basis inputs ({probability['kind']})"))
     if amplification := report.get("amplification"):
         before, after = (cell(amplification[f"probability_{end}"]) for end in ("before", "after"))
-        cost = _counted(amplification["rounds"], "round")
+        cost = counted(amplification["rounds"], "round")
         summary.append(("amplified", f"success {before} to {after} for this start, in {cost}"))
     if resources := report.get("resources"):
-        hardware = _counted(resources["qubits"], "qubit")
+        hardware = counted(resources["qubits"], "qubit")
         if resources["qumodes"]:
             hardware += (
-                f", {_counted(resources['qumodes'], 'qumode')}: "
+                f", {counted(resources['qumodes'], 'qumode')}: "
                 f"{resources['photon_number']:.3g} photons, "
                 f"{resources['squeezing_db']:.1f} dB of squeezing"
             )

@@ -5,11 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from qiskit_cvdv_lchs.circuits.counting import tally
-from qiskit_cvdv_lchs.kernels.fock import decibels
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering
 
 _MAX_COUNTED_GATES = 10**6
@@ -24,18 +20,8 @@ def _tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
 def _extrapolated_tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
     """Count two and three steps of the same length; every further step adds the same gates."""
     plan, formula = lowering.plan, lowering.plan.formula
-    two, three = (
-        _tallies(
-            replace(
-                lowering,
-                plan=replace(
-                    plan, formula=replace(formula, steps=n, time=formula.time * n / formula.steps)
-                ),
-                quadrature=lowering.target_kernel if lowering.method == "dv" else None,
-            )
-        )
-        for n in (2, 3)
-    )
+    shortened = (replace(formula, steps=n, time=formula.time * n / formula.steps) for n in (2, 3))
+    two, three = (_tallies(lowering.with_plan(replace(plan, formula=each))) for each in shortened)
     return {
         name: {
             kind: count + (formula.steps - 2) * (three[name][kind] - count)
@@ -47,24 +33,15 @@ def _extrapolated_tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
 
 def count_resources(lowering: Lowering) -> dict[str, Any]:
     """Return the gates by block and in all, the qubits, and the oscillator's energy."""
-    formula, layout, kernel = lowering.plan.formula, lowering.layout, lowering.made_kernel
+    formula = lowering.plan.formula
     extrapolated = formula.size > _MAX_COUNTED_GATES and formula.steps > 3
     blocks: dict[str, Any] = (_extrapolated_tallies if extrapolated else _tallies)(lowering)
     whole: dict[str, Any] = blocks.pop("whole")
-    qubits = layout.num_qubits - layout.kernel
-    photons = None
-    squeezings = dict.fromkeys(BLOCKS, 0.0)
-    if isinstance(kernel, OscillatorKernel):
-        photons = float(np.arange(kernel.fock_cutoff) @ np.abs(kernel.prepared_state()) ** 2)
-        squeezings.update(preparation=decibels(kernel.r_prime), postselection=decibels(kernel.r))
-    else:
-        qubits += kernel.num_qubits
+    squeezings = {name: lowering.squeezing_db(name) for name in BLOCKS}
     return whole | {
         "squeezing_db": max(squeezings.values()),
-        "qubits": qubits,
-        "qumodes": int(photons is not None),
-        "simulated_qubits": layout.num_qubits,
-        "photon_number": photons,
+        **lowering.hardware(),
+        "simulated_qubits": lowering.layout.num_qubits,
         "extrapolated": extrapolated,
         "blocks": {name: blocks[name] | {"squeezing_db": squeezings[name]} for name in BLOCKS},
     }

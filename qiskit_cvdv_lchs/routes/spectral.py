@@ -9,24 +9,54 @@ import numpy as np
 from scipy import linalg
 
 from qiskit_cvdv_lchs.circuits.diagonals import weighted_cost
-from qiskit_cvdv_lchs.circuits.frames import CosineFrame, DenseFrame, FourierFrame, Frame, Place
+from qiskit_cvdv_lchs.circuits.frames import (
+    MAX_BASIS_QUBITS,
+    CosineFrame,
+    DenseFrame,
+    FourierFrame,
+    Frame,
+    Place,
+    side_by_side,
+)
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.operators import PauliGenerator
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.equations.stencil import Axis
 from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
+from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.routes.terms.diagonal import DiagonalTerm
+from qiskit_cvdv_lchs.routes.terms.pauli import all_commute, grouped_terms
 from qiskit_cvdv_lchs.support.arrays import Array
-
-MAX_BASIS_QUBITS = 8
-"""A dense change of basis takes about 4ⁿ/2 CX."""
 
 _CLIPPING_SHARE = 0.1
 _NON_NORMAL_SHARE = 0.02
 
 
-def spectral_splitting(
+@register_route
+class SpectralRoute(Route):
+    """For normal matrices, axis by axis, and for sums of commuting Pauli strings."""
+
+    name = "spectral"
+    kind = "spectral"
+    rank = 10
+
+    def split(self, request: RouteRequest) -> Splitting:
+        generator = request.generator
+        if generator.time_dependent:
+            raise InputError("Spectral() needs a constant generator; use Trotter()")
+        large = generator.num_qubits > MAX_BASIS_QUBITS
+        if large and isinstance(generator, PauliGenerator) and all_commute(*generator.pauli_parts):
+            return Splitting(self.name, (tuple(grouped_terms(*generator.pauli_parts)),), exact=True)
+        stencil = request.stencils[0] if len(generator.components) == 1 else None
+        axes: Sequence[Generator] = [generator] if stencil is None else stencil.axes
+        places = side_by_side([2**axis.num_qubits for axis in axes], request.work)
+        placed = list(zip(axes, places, strict=True))
+        return _axis_by_axis(request.problem, placed, any_time=request.any_time)
+
+
+def _axis_by_axis(
     problem: Problem, axes: Sequence[tuple[Generator, Place]], *, any_time: bool
 ) -> Splitting:
     """Diagonalise each axis of a Kronecker sum in its cheapest basis.
@@ -103,16 +133,3 @@ def _fast_diagonalisations(axis: Generator, place: Place) -> Iterator[tuple[Fram
             yield FourierFrame(), eigenvalues
         elif place.work and (eigenvalues := axis.cosine_eigenvalues()) is not None:
             yield CosineFrame(), eigenvalues
-
-
-def eigenbasis_terms(generator_parts: Sequence[Array], place: Place) -> list[Term]:
-    """Return dense L and H as two terms, each in its own eigenbasis."""
-    terms: list[Term] = []
-    for matrix, coupled in zip(generator_parts, (True, False), strict=True):
-        diagonal = np.diag(matrix).real
-        if np.count_nonzero(matrix) > np.count_nonzero(diagonal):
-            values, vectors = linalg.eigh(matrix)
-            terms.append(DiagonalTerm(values, DenseFrame(vectors), place, coupled=coupled))
-        elif diagonal.any():
-            terms.append(DiagonalTerm(diagonal, Frame(), place, coupled=coupled))
-    return terms

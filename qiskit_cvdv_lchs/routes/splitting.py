@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from qiskit_cvdv_lchs.equations.combination import Component, combine
+from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.equations.signals import Signal
 from qiskit_cvdv_lchs.routes.terms.base import Term
 
@@ -47,3 +50,22 @@ class Splitting:
         """One more than the highest qubit that any term touches."""
         used = (qubit for term in self.terms for op in term.ops for qubit in op.qubits)
         return 1 + max(used, default=-1)
+
+
+def joined(name: str, components: Sequence[Component], terms: Sequence[list[Term]]) -> Splitting:
+    """Return the terms of all components as one part, each weighed by its component's signal."""
+    signals = tuple(signal for (signal, _), own in zip(components, terms, strict=True) for _ in own)
+    part = tuple(term for own in terms for term in own)
+    return Splitting(name, (part,), signals=signals if any(signals) else None)
+
+
+def split_by_signal(
+    name: str, generator: Generator, split: Callable[[Generator], list[Term]]
+) -> Splitting:
+    """Add up the components that share a signal, and split each such sum."""
+    components = generator.components
+    sums: list[Component] = [
+        (signal, combine([(None, part) for own, part in components if own == signal]))
+        for signal in dict.fromkeys(signal for signal, _ in components)
+    ]
+    return joined(name, sums, [split(part) for _, part in sums])

@@ -82,19 +82,10 @@ class Amplification:
 
     def reflections(self, lowering: Lowering) -> tuple[list[Op], list[Op]]:
         """Return the elementary gates of the phase on acceptance, and of that on all zeros."""
-        layout, hybrid = lowering.layout, lowering.method == "cvdv"
-        ancillas = range(layout.ancilla, layout.ancilla + layout.ancillas)
-        opening, closing = (
-            {qubit for op in lowering.block(name) for qubit in op.qubits}
-            for name in ("preparation", "postselection")
-        )
-        # The evolution leaves its work qubits at 0, so only what these blocks touch needs a test.
-        if not hybrid:
-            closing |= opening | set(layout.kernel_qubits[: lowering.target_kernel.num_qubits])
-            # Undoing the damping leaves its ancilla set, and the arithmetic then spoils the rest.
-            opening = closing | set(ancillas if layout.ancilla in closing else ())
+        layout, with_vacuum = lowering.layout, bool(lowering.mode_width)
+        ancillas, (closing, opening) = layout.ancilla_qubits, lowering.unclean_qubits()
         accepted, start = (
-            _phase_on_zeros(self.phase, sorted(tested), sorted(set(ancillas) - tested), hybrid)
+            _phase_on_zeros(self.phase, sorted(tested), sorted(set(ancillas) - tested), with_vacuum)
             for tested in (closing, opening | set(range(layout.system)))
         )
         return elementary(accepted), elementary(start)

@@ -25,8 +25,8 @@ from qiskit_cvdv_lchs.errors import LCHSWarning
 from qiskit_cvdv_lchs.formulas.branches import branch_sum
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
 from qiskit_cvdv_lchs.preparations.base import Preparation
-from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering
-from qiskit_cvdv_lchs.reporting.report import Report
+from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering, Register
+from qiskit_cvdv_lchs.reporting.report import Report, sections_of
 from qiskit_cvdv_lchs.simulation.amplification import Amplification
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
@@ -41,8 +41,8 @@ class Experiment:
         gate: The gate.
         start: The vector, at the gate's size. With a source it is longer than the user's.
         size: The user's size: u is this many first entries of the result.
-        method: The `lchs` plugin.
-        preparation: The `kernel_state` plugin.
+        register: What holds the kernel.
+        preparation: How an oscillator's states are made.
         amplification: The rounds of amplitude amplification, if it was asked for.
         noisy: Whether it runs under noise.
     """
@@ -50,8 +50,8 @@ class Experiment:
     gate: LCHSGate
     start: Array
     size: int
-    method: str
-    preparation: str
+    register: Register
+    preparation: Preparation
     amplification: Amplification | None = None
     noisy: bool = False
 
@@ -74,9 +74,8 @@ class Experiment:
 
     @cached_property
     def lowering(self) -> Lowering:
-        """The gate's lowering by this method and preparation."""
-        lowering = lowering_of(self.gate, self.method)
-        return replace(lowering, preparation=Preparation(self.preparation))
+        """The gate's lowering for this register and preparation."""
+        return lowering_of(self.gate, self.register, self.preparation)
 
     @property
     def rounds(self) -> int:
@@ -127,7 +126,7 @@ class Experiment:
     @cached_property
     def report(self) -> Report:
         """The gate's report, and the cost of amplification."""
-        report = self.gate.report(method=self.method, preparation=self.preparation)
+        report = sections_of(self.lowering).report()
         if amplification := self.amplification:
             forward = list(chain(self.loading_ops, *self.blocks))
             report["amplification"] = {
@@ -168,7 +167,7 @@ class Experiment:
         circuit = QuantumCircuit(self.gate.num_qubits, name="lchs")
         circuit.compose(self.loading(), range(self.gate.num_system_qubits), inplace=True)
         circuit.append(self.gate, circuit.qubits)
-        config = HLSConfig(lchs=[self.method], kernel_state=[self.preparation])
+        config = HLSConfig(lchs=[self.register.name], kernel_state=[self.preparation.name])
         circuit = lowered(circuit, config, target)
         if self.amplification and self.rounds:
             accepted, start = (

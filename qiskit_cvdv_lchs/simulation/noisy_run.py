@@ -59,7 +59,7 @@ def density_simulator(simulator: Any) -> Any:
 
 def run_noisy(experiment: Experiment, noise: Noise, simulator: Any) -> NoisyRun:
     """Run the experiment on a simulator from `density_simulator`."""
-    layout, hybrid = experiment.lowering.layout, experiment.method == "cvdv"
+    layout = experiment.lowering.layout
     density.require_room(layout.system + experiment.lowering.target_kernel.num_qubits)
     steps, errors, wires = _steps(experiment, noise), QubitNoise(noise.qubit_noise), layout.wires
     _require_bearable(experiment, steps)
@@ -67,7 +67,7 @@ def run_noisy(experiment: Experiment, noise: Noise, simulator: Any) -> NoisyRun:
     # A qubit is read right after its last gate, which changes nothing and quarters the matrix.
     last_use = {q: index for index, step in enumerate(steps) if step.op for q in step.op.qubits}
 
-    run = density.DensityRun(simulator, 2**layout.kernel if hybrid else 1)
+    run = density.DensityRun(simulator, 2**experiment.lowering.mode_width)
     for index, (op, completes, seconds, _) in enumerate(progress(steps, len(steps), "gates")):
         if op == LUMPED_LOSS:
             run.on_mode(channels.exact_loss, noise.lumped_loss)
@@ -93,7 +93,8 @@ def _steps(experiment: Experiment, noise: Noise) -> list[Step]:
     )
     rest = [*[LUMPED_LOSS] * bool(noise.lumped_loss), *evolution, *postselection]
     rounds = experiment.round_ops([*loading, *preparation, *rest])
-    top_level = getattr(experiment.gate.kernel, "num_coefficients", 1)
+    state = experiment.lowering.state_of("preparation")
+    top_level = len(state.amplitudes) if state else 1
     ops = [op for op in chain(preparation, rest, rounds) if op.name not in _NO_GATE]
     steps = schedule(ops, noise, top_level)
     # The first loading meets an empty cavity, and so can wait until its qubits are needed.
@@ -106,7 +107,7 @@ def _require_bearable(experiment: Experiment, steps: list[Step]) -> None:
     system = experiment.gate.num_system_qubits
     late = steps[_first_on_system(steps, system) :]
     qubits = set(range(system)).union(*(step.op.qubits for step in late if step.op))
-    width = len(qubits) + experiment.lowering.layout.kernel * (experiment.method == "cvdv")
+    width = len(qubits) + experiment.lowering.mode_width
     density.require_room(width + any(step.seconds for step in late))
     passes = sum(1 if step.seconds else 0.01 for step in late)
     limits.require_at_most(

@@ -52,15 +52,24 @@ def write_document(
 
 def read_document(path: str | os.PathLike[str], format: str, version: int) -> dict[str, Any]:
     """Return the whole document, with "format" and "version", from UTF-8, UTF-16 or UTF-32."""
+    return check_document(_path_name(path), _parsed(path), format, version)
+
+
+def stated_format(path: str | os.PathLike[str]) -> object:
+    """Return the "format" entry of a JSON file, or None if it has none."""
+    document = _parsed(path)
+    return document.get("format") if isinstance(document, Mapping) else None
+
+
+def _parsed(path: str | os.PathLike[str]) -> object:
     name = _path_name(path)
     try:
         # Given bytes, the parser detects the encoding and a byte-order mark itself.
-        document = json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
+        return json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON ({error}); save the file again") from None
-    return check_document(name, document, format, version)
 
 
 def _path_name(path: object) -> str:

@@ -20,6 +20,11 @@ def cell(value: Any) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, in the plural where it needs that."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def text_table(rows: Rows) -> str:
     """Return rows in aligned columns: numbers to the right, and text to the left."""
     cells = [[cell(value) for value in row] for row in rows]

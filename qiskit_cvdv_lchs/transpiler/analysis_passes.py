@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from qiskit.dagcircuit import DAGCircuit
@@ -11,20 +10,23 @@ from qiskit.transpiler import AnalysisPass, Target, TransformationPass
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.gates.lchs import METHODS, LCHSGate
-from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate, two_mode_lowering
-from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation
-from qiskit_cvdv_lchs.registers.base import Lowering
-from qiskit_cvdv_lchs.registers.two_oscillators.figures import (
-    describe_source,
-    source_errors,
-    source_resources,
+from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
+from qiskit_cvdv_lchs.gates.source_integral import (
+    SourceIntegralGate,
+    source_sections,
 )
-from qiskit_cvdv_lchs.registers.two_oscillators.lowering import TwoModeLowering
-from qiskit_cvdv_lchs.reporting.report import assemble, describe, error_section
-from qiskit_cvdv_lchs.reporting.resources import count_resources
+from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation
+from qiskit_cvdv_lchs.registers.base import REGISTERS
+from qiskit_cvdv_lchs.reporting.report import (
+    ReportSections,
+    assemble,
+    sections_of,
+)
 from qiskit_cvdv_lchs.transpiler.nesting import our_gates
-from qiskit_cvdv_lchs.transpiler.synthesize import chosen_lowering, chosen_preparation
+from qiskit_cvdv_lchs.transpiler.synthesize import (
+    chosen_preparation,
+    chosen_register,
+)
 
 KEY = "lchs"
 """Where the reports are, in the property set and in the metadata."""
@@ -33,9 +35,9 @@ _SECTIONS = "lchs_sections"
 
 
 def _configured(
-    config: HLSConfig | None, gate_name: str, ours: tuple[str, ...]
+    config: HLSConfig | None, gate_name: str, ours: list[str]
 ) -> tuple[str, Mapping[str, Any]]:
-    """Return the method and options that a configuration picks; the first of ours is default."""
+    """Return the method and options that a configuration picks, which must be ours."""
     methods = (config.methods.get(gate_name) if config else None) or ["default"]
     plugin, options = methods[0] if isinstance(methods[0], tuple) else (methods[0], {})
     name = getattr(plugin, "method", plugin)
@@ -44,9 +46,10 @@ def _configured(
     ):
         raise InputError(
             f"the report cannot tell what {gate_name}={methods!r} will build; name one of "
-            f"{', '.join(ours)}, or transpile without the cvdv_lchs stage and its analysis passes"
+            f"{', '.join(['default', *ours])}, or transpile without the cvdv_lchs stage "
+            "and its analysis passes"
         )
-    return (ours[0] if name == "default" else name), options
+    return name, options
 
 
 class _ReportingPass(AnalysisPass):
@@ -58,21 +61,18 @@ class _ReportingPass(AnalysisPass):
         super().__init__()
         self._hls_config, self._target = hls_config, target
 
-    def _analyse(self, lowering: Lowering | TwoModeLowering) -> dict[str, Any]:
-        raise NotImplementedError
-
     def _preparation(self) -> Preparation:
-        return chosen_preparation(*_configured(self._hls_config, "kernel_state", PREPARATIONS))
+        names = PREPARATIONS.names()
+        return chosen_preparation(*_configured(self._hls_config, "kernel_state", names))
 
-    def _lowering(self, gate: LCHSGate | SourceIntegralGate) -> Lowering | TwoModeLowering:
+    def _sections(self, gate: LCHSGate | SourceIntegralGate) -> ReportSections:
         if isinstance(gate, SourceIntegralGate):
-            _configured(self._hls_config, "source_integral", ("default", "two_modes"))
-            return two_mode_lowering(gate, self._preparation())
-        method, options = _configured(self._hls_config, "lchs", ("default", *METHODS))
-        lowering = chosen_lowering(gate, method, self._target, options)
-        if lowering.method == "dv":
-            return lowering
-        return replace(lowering, preparation=self._preparation())
+            _configured(self._hls_config, "source_integral", ["two_modes"])
+            return source_sections(gate, self._preparation())
+        method, options = _configured(self._hls_config, "lchs", REGISTERS.names())
+        register = chosen_register(gate, method, self._target, options)
+        preparation = self._preparation() if register.num_qumodes else None
+        return sections_of(lowering_of(gate, register, preparation, options))
 
     def run(self, dag: DAGCircuit) -> None:
         operations = (node.op for node in dag.op_nodes() if not node.is_standard_gate())
@@ -90,11 +90,9 @@ class _ReportingPass(AnalysisPass):
             sections = self.property_set[_SECTIONS] = [{} for _ in gates]
         reports = []
         for gate, known in zip(gates, sections, strict=True):
-            lowering = self._lowering(gate)
-            known[self.section] = self._analyse(lowering)
-            about = (
-                describe(lowering) if isinstance(lowering, Lowering) else describe_source(lowering)
-            )
+            makers = self._sections(gate)
+            known[self.section] = getattr(makers, self.section)()
+            about = makers.description()
             reports.append(dict(assemble(about, known.get("resources"), known.get("errors"))))
         self.property_set[KEY] = reports
         _attach(dag, reports)
@@ -113,11 +111,6 @@ class ResourceAnalysis(_ReportingPass):
 
     section = "resources"
 
-    def _analyse(self, lowering: Lowering | TwoModeLowering) -> dict[str, Any]:
-        if isinstance(lowering, TwoModeLowering):
-            return source_resources(lowering)
-        return count_resources(lowering)
-
 
 class ErrorAnalysis(_ReportingPass):
     """Measure or bound each gate's errors, into `property_set["lchs"]` and `metadata["lchs"]`.
@@ -126,11 +119,6 @@ class ErrorAnalysis(_ReportingPass):
     """
 
     section = "errors"
-
-    def _analyse(self, lowering: Lowering | TwoModeLowering) -> dict[str, Any]:
-        if isinstance(lowering, TwoModeLowering):
-            return source_errors(lowering)
-        return error_section(lowering)
 
 
 class AttachReport(TransformationPass):

@@ -9,9 +9,10 @@ from qiskit_cvdv_lchs import LCHSGate, OscillatorKernel, Trotter, models
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.equations.sources import SourceTerm, with_sources
-from qiskit_cvdv_lchs.formulas import accuracy, bounds
+from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.formulas.formula import Formula
-from qiskit_cvdv_lchs.routes.base import Routes
+from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
+from qiskit_cvdv_lchs.routes.base import ROUTES, RouteRequest
 from tests.tools import PAPER_SYNTHESIS, paper_gate, random_complex
 
 # A few thousand factors, each with its rounding.
@@ -20,8 +21,8 @@ ROUNDING = 1e-11
 
 def formula_for(value, name, order, steps, time=1.0):
     problem = Problem(as_generator(value), time, 1e-3)
-    splitting = Routes(problem, None, any_time=False).named(name)
-    return problem, Formula(splitting, order, steps, time)
+    splitting = ROUTES[name].split(RouteRequest(problem))
+    return problem, Formula(splitting, SUZUKI[order], steps, time)
 
 
 @st.composite
@@ -62,9 +63,9 @@ def test_every_bound_is_above_the_error_that_it_bounds(case):
             accuracy.block(problem, formula, np.array([k]), np.ones(1)) - exact, 2
         )
 
-    assert error_at(-1j) <= bounds.imaginary_time_bound(formula) + ROUNDING
+    assert error_at(-1j) <= accuracy.imaginary_time_bound(formula) + ROUNDING
     for k in (0.0, 0.7, -5.0):
-        assert error_at(k) <= bounds.branch_bounds(formula, np.array([k]))[0] + ROUNDING
+        assert error_at(k) <= accuracy.branch_bounds(formula, np.array([k]))[0] + ROUNDING
     kernel = OscillatorKernel.fit((-1.0, 5.0), 1e-4)
     made, exact = (
         each(problem, formula, *kernel.branches())

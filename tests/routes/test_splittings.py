@@ -13,13 +13,13 @@ from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.equations.sources import SourceTerm, with_sources
 from qiskit_cvdv_lchs.equations.stencil import Axis, Stencil
-from qiskit_cvdv_lchs.routes.base import Routes
+from qiskit_cvdv_lchs.routes.base import ROUTES, RouteRequest
 from tests.tools import random_complex, unit_vector
 
 
 def split(generator, name, max_work_qubits=None):
     problem = Problem(generator, 1.0, 1e-3)
-    return Routes(problem, max_work_qubits, any_time=True).named(name)
+    return ROUTES[name].split(RouteRequest(problem, max_work_qubits, any_time=True))
 
 
 def check(value, name, max_work_qubits=None):

@@ -29,10 +29,10 @@ from qiskit_cvdv_lchs import (
 from qiskit_cvdv_lchs.analysis.photon_loss import lumped_loss
 from qiskit_cvdv_lchs.circuits.building import build_circuit
 from qiskit_cvdv_lchs.circuits.ops import Op
+from qiskit_cvdv_lchs.noise_search import kernel_for_noise
 from qiskit_cvdv_lchs.simulation import channels
 from qiskit_cvdv_lchs.simulation.density import DensityRun
 from qiskit_cvdv_lchs.simulation.noise import Noise
-from qiskit_cvdv_lchs.solver import kernel_for_noise
 
 # L and H do not commute.
 SKEW = np.array([[0.3, 0.9], [-0.4, 1.2]])

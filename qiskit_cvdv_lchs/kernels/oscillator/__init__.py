@@ -1,5 +1,6 @@
 """Kernels that are two Fock states of one oscillator."""
 
+from qiskit_cvdv_lchs.kernels.oscillator import family
 from qiskit_cvdv_lchs.kernels.oscillator.kernel import OscillatorKernel
 
-__all__ = ["OscillatorKernel"]
+__all__ = ["OscillatorKernel", "family"]

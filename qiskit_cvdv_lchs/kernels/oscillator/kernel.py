@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +16,12 @@ from qiskit_cvdv_lchs.errors import InputError, LCHSError
 from qiskit_cvdv_lchs.kernels import settings
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.certificate import relative_certificate
+from qiskit_cvdv_lchs.kernels.fock import seed_reach, wavefunction
 from qiskit_cvdv_lchs.kernels.oscillator import storage
 from qiskit_cvdv_lchs.kernels.oscillator.fitting import fit_interval
 from qiskit_cvdv_lchs.kernels.oscillator.pairing import Pairing, rounding_allowance
 from qiskit_cvdv_lchs.kernels.oscillator.projection import project_weight
+from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.kernels.sampling import MAX_BRANCH_CUTOFF, squeezed_state
 from qiskit_cvdv_lchs.kernels.weights import Weight
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, qubits_for
@@ -30,6 +32,10 @@ from qiskit_cvdv_lchs.support.documents import (
     read_document,
     write_document,
 )
+
+_CURVE_SAMPLES = 801
+# The share of the largest weight under which a tail is left out of the curve.
+_VISIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,6 +76,9 @@ class OscillatorKernel(Kernel):
     # No argument sets these two: only a computed certificate does.
     interval: Interval | None = field(default=None, init=False)
     certified_error: float | None = field(default=None, init=False)
+
+    register: ClassVar[str] = "oscillator"
+    num_ancillas: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         seeds = {name: settings.unit_seed(name, getattr(self, name)) for name in storage.SEEDS}
@@ -190,6 +199,30 @@ class OscillatorKernel(Kernel):
             ends = self.interval or ()
             reach = max((abs(end - self.offset) for end in ends), default=64.0)
         return self._pairing.ideal_branches(real_number("reach", reach, at_least=0))
+
+    def gate_counts(self) -> tuple[int, int]:
+        return 0, self.coefficients.size + self.postselection_coefficients.size
+
+    def refinements(self) -> list[Kernel]:
+        return [self.with_cutoff(2 * self.fock_cutoff)]
+
+    def on_device(self, reach: float) -> Kernel:
+        nodes, weights = self.ideal_branches(reach)
+        return QuadratureKernel(nodes, self.scale * weights)
+
+    def weight_curve(self) -> tuple[Array, Array, bool]:
+        reach = seed_reach(self.num_coefficients) * math.exp(self.r_prime)
+        nodes = np.linspace(-reach, reach, _CURVE_SAMPLES)
+        sizes = np.abs(self._weight(nodes))
+        shown = nodes[sizes >= _VISIBLE * sizes.max()]
+        nodes = np.linspace(shown[0], shown[-1], _CURVE_SAMPLES)
+        return nodes, self._weight(nodes), True
+
+    def _weight(self, nodes: Array) -> Array:
+        prepared = wavefunction(self.coefficients, nodes, self.r_prime)
+        postselected = wavefunction(self.postselection_coefficients, nodes, self.r)
+        shift = np.exp(1j * self.offset * nodes)
+        return np.asarray(self.scale * postselected.conj() * prepared * shift)
 
     def with_cutoff(self, fock_cutoff: int) -> OscillatorKernel:
         """Return the same states, scale and offset at another cutoff, certified anew."""

@@ -13,16 +13,17 @@ import numpy as np
 from scipy.linalg import qr, svd
 from scipy.optimize import brentq, minimize_scalar
 
-from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
-from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.certificate import error_certificate, interval_rule
-from qiskit_cvdv_lchs.kernels.quadrature.kernel import QuadratureKernel
+from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
+from qiskit_cvdv_lchs.kernels.certificate import (
+    interval_rule,
+    relative_certificate,
+)
 from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 from qiskit_cvdv_lchs.support.checks import real_number, whole_number
 from qiskit_cvdv_lchs.support.limits import require_at_most
 
-_MAX_QUBITS = 11
+MAX_FITTED_QUBITS = 11
 _MAX_WIDTH = 4096
 # The ℓ¹ norm at which `fit` stops adding qubits. From a large register on, loading the weights
 # is the main cost, and one more qubit doubles it.
@@ -40,7 +41,7 @@ _FINAL_ROUNDS = 40
 
 
 @dataclass(frozen=True)
-class _Target:
+class GridTarget:
     """A function to match on [0, width].
 
     Attributes:
@@ -54,7 +55,7 @@ class _Target:
     sample: Callable[[Array], Array]
 
 
-class _Grid(NamedTuple):
+class FittedGrid(NamedTuple):
     """Weights on a grid. The cost is their ℓ¹ norm, or more than any where they miss the bound."""
 
     nodes: Array
@@ -68,20 +69,13 @@ def _decay(points: Array) -> Array:
     return np.outer(np.exp(-points), [1.0, -1.0])
 
 
-def _waves(nodes: Array, weights: Array, points: Array) -> Array:
-    """Return the values and the slopes of Σ cⱼ exp(−i y xⱼ) as two columns."""
-    columns = np.stack([weights, -1j * nodes * weights], axis=1)
-    chunks = np.array_split(points, 1 + points.size * nodes.size // 2**20)
-    return np.concatenate([np.exp(-1j * np.outer(chunk, nodes)) @ columns for chunk in chunks])
-
-
 def _triangle(basis: Array, wanted: Array, root_weights: Array) -> Array:
     """Compress the least-squares rows [basis | Re wanted | Im wanted] to a triangle."""
     rows = root_weights[:, None] * np.column_stack([basis, wanted.real, wanted.imag])
     return np.asarray(qr(rows, mode="r", overwrite_a=True, check_finite=False)[0][: rows.shape[1]])
 
 
-def _halves(target: _Target, frequencies: Array) -> list[tuple[Array, Array, Array]]:
+def _halves(target: GridTarget, frequencies: Array) -> list[tuple[Array, Array, Array]]:
     """Return the rows for values, slopes and ends: first of the cosines, then of the sines.
 
     About the middle of the interval the even and the odd part of the target are two separate
@@ -143,7 +137,7 @@ def _ridge(systems: list[Array], spread: Array, aim: float) -> list[Array]:
     ]
 
 
-def _fit_grid(target: _Target, tolerance: float, nodes: Array, rounds: int) -> _Grid:
+def _fit_grid(target: GridTarget, tolerance: float, nodes: Array, rounds: int) -> FittedGrid:
     """Fit weights by reweighted ridge fits, on rising nodes that pair off as ±k.
 
     Where zero is a node, the lowest node has no partner and takes no weight.
@@ -178,10 +172,10 @@ def _fit_grid(target: _Target, tolerance: float, nodes: Array, rounds: int) -> _
         weights = np.concatenate([[0], lower[:-1], even[:1], upper[1:]])
     norm = float(np.abs(weights).sum())
     cost = norm if error <= tolerance else _LARGEST_NORM * error / tolerance
-    return _Grid(nodes, weights * np.exp(0.5j * target.width * nodes), norm, error, cost)
+    return FittedGrid(nodes, weights * np.exp(0.5j * target.width * nodes), norm, error, cost)
 
 
-def _best_grid(target: _Target, tolerance: float, num_qubits: int) -> _Grid:
+def best_grid(target: GridTarget, tolerance: float, num_qubits: int) -> FittedGrid:
     """Search the centre: a node at zero pays only on a small grid for a narrow interval."""
     size = 2**num_qubits
     centres = [(size - 1) / 2]
@@ -191,7 +185,7 @@ def _best_grid(target: _Target, tolerance: float, num_qubits: int) -> _Grid:
     return min(grids, key=attrgetter("cost"))
 
 
-def _best_step(target: _Target, tolerance: float, indices: Array) -> _Grid:
+def _best_step(target: GridTarget, tolerance: float, indices: Array) -> FittedGrid:
     """Search the step: a larger one reaches further out, but brings the next period closer."""
     tried = []
 
@@ -209,23 +203,25 @@ def _best_step(target: _Target, tolerance: float, indices: Array) -> _Grid:
 
 
 @lru_cache(maxsize=256)
-def _decay_grid(width: float, tolerance: float, num_qubits: int) -> _Grid:
-    return _best_grid(_Target(width, 1.0, _decay), tolerance, num_qubits)
+def _decay_grid(width: float, tolerance: float, num_qubits: int) -> FittedGrid:
+    return best_grid(GridTarget(width, 1.0, _decay), tolerance, num_qubits)
 
 
-def _check_reach(width: float, num_qubits: int) -> None:
+def check_reach(width: float, num_qubits: int) -> None:
     require_at_most("the interval's width", width, _MAX_WIDTH, "split the time into shorter spans")
     require_at_most(
-        "the number of fitted qubits", num_qubits, _MAX_QUBITS, "use QuadratureKernel.uniform"
+        "the number of fitted qubits", num_qubits, MAX_FITTED_QUBITS, "use QuadratureKernel.uniform"
     )
 
 
-def _refusal(num_qubits: int, error: float, tolerance: float, scale: float, cap: float) -> str:
+def shortfall_text(
+    num_qubits: int, error: float, tolerance: float, scale: float, cap: float
+) -> str:
     if error > tolerance:
         shortfall = f"a certificate of {error:.3g}, above the tolerance {tolerance:.3g}"
     else:
         shortfall = f"the tolerance only at a scale of {scale:.6g}, above the limit {cap:.6g}"
-    more_qubits = "allow more qubits, " if num_qubits < _MAX_QUBITS else ""
+    more_qubits = "allow more qubits, " if num_qubits < MAX_FITTED_QUBITS else ""
     return (
         f"a uniform grid on {num_qubits} qubit(s) reaches {shortfall}; "
         f"{more_qubits}loosen the tolerance, or shorten the time"
@@ -238,19 +234,19 @@ def fit_decay(
     num_qubits: int | None,
     max_scale: float | None,
     max_qubits: int | None,
-) -> QuadratureKernel:
-    """Do the work of `QuadratureKernel.fit`."""
+) -> tuple[Array, Array]:
+    """Return the nodes and the weights of `QuadratureKernel.fit`."""
     low, high = spectral_interval(interval)
     tolerance = real_number("tolerance", tolerance, above=0, below=1)
     cap = math.inf if max_scale is None else real_number("max_scale", max_scale, above=0)
-    most = _MAX_QUBITS if max_qubits is None else whole_number("max_qubits", max_qubits)
+    most = MAX_FITTED_QUBITS if max_qubits is None else whole_number("max_qubits", max_qubits)
     if num_qubits is None:
-        fewest, most = 1, min(most, _MAX_QUBITS)
+        fewest, most = 1, min(most, MAX_FITTED_QUBITS)
     elif max_qubits is not None and whole_number("num_qubits", num_qubits) > most:
         raise InputError(f"num_qubits is {num_qubits}, above max_qubits {most}; give only one")
     else:
         fewest = most = whole_number("num_qubits", num_qubits)
-    _check_reach(high - low, most)
+    check_reach(high - low, most)
     if tolerance < _SMALLEST_TOLERANCE:
         raise OutOfReachError(
             f"tolerance is {tolerance:g}, under the {_SMALLEST_TOLERANCE:g} that rounding allows; "
@@ -267,75 +263,19 @@ def fit_decay(
 @lru_cache(maxsize=64)
 def _fit_decay(
     low: float, high: float, tolerance: float, fewest: int, most: int, cap: float
-) -> QuadratureKernel:
+) -> tuple[Array, Array]:
     unit = math.exp(-low)
     if low == high and unit <= cap:
         nodes = np.arange(2.0**fewest)
-        return QuadratureKernel(nodes, unit * (nodes == 0), interval=(low, high))
+        return nodes, unit * (nodes == 0)
     for num_qubits in range(fewest, most + 1):
         grid = _decay_grid(high - low, tolerance, num_qubits)
         error = grid.error
         good = _GOOD_NORM if num_qubits < _LARGE_REGISTER else _GOOD_NORM_WHEN_LARGE
         if error <= tolerance and (grid.norm <= good or num_qubits == most or cap < math.inf):
             weights = unit * grid.weights * np.exp(1j * low * grid.nodes)
-            kernel = QuadratureKernel(grid.nodes, weights, interval=(low, high))
-            error = kernel.certificate((low, high)) / unit
-            if error <= tolerance and kernel.scale <= cap:
-                return kernel
-    raise OutOfReachError(_refusal(most, error, tolerance, unit * grid.norm, cap))
-
-
-def resample(
-    kernel: Kernel, interval: Interval, tolerance: float, *, max_qubits: int
-) -> QuadratureKernel:
-    """Return the smallest uniform grid that can stand in for `kernel`, at no larger a scale.
-
-    Args:
-        kernel: The kernel whose transfer function is matched, with whatever error it has.
-        interval: The spectral interval of tL on which the two have to agree.
-        tolerance: The absolute bound on the certificate of their difference, and so on the
-            spectral norm of the difference of their scaled blocks.
-        max_qubits: The widest register that is allowed.
-
-    Raises:
-        OutOfReachError: No such grid was found.
-    """
-    if not isinstance(kernel, Kernel):
-        raise InputTypeError(f"kernel must be a kernel, but is a {type(kernel).__name__}")
-    low, high = spectral_interval(interval)
-    tolerance = real_number("tolerance", tolerance, above=0)
-    most = min(whole_number("max_qubits", max_qubits), _MAX_QUBITS)
-    _check_reach(high - low, most)
-    nodes, weights = kernel.branches()
-    shifted = weights * np.exp(-1j * low * nodes)
-    # Most steps that are tried ask for the same points, and an oscillator has many nodes.
-    sample = lru_cache(maxsize=8)(lambda data: _waves(nodes, shifted, np.frombuffer(data)))
-    target = _Target(high - low, float(np.abs(nodes).max()), lambda y: sample(y.tobytes()))
-    relative = min(tolerance / kernel.scale, 1.0)
-    for num_qubits in range(1, most + 1):
-        grid = _best_grid(target, relative, num_qubits)
-        error = _distance(grid, target)
-        weights = kernel.scale * grid.weights * np.exp(1j * low * grid.nodes)
-        if error <= relative and 0 < np.abs(weights).sum() <= kernel.scale:
-            return QuadratureKernel(grid.nodes, weights)
-        if isinstance(kernel, QuadratureKernel) and _is_uniform(kernel.nodes, num_qubits):
-            return kernel
-    scale = kernel.scale
-    raise OutOfReachError(_refusal(most, scale * error, scale * relative, scale * grid.norm, scale))
-
-
-def _is_uniform(nodes: Array, num_qubits: int) -> bool:
-    """Tell whether the nodes fill the register and are affine in the bits of their index."""
-    if nodes.size != 2**num_qubits:
-        return False
-    powers = 2 ** np.arange(num_qubits)
-    affine = nodes[0] + (np.arange(nodes.size)[:, None] & powers > 0) @ (nodes[powers] - nodes[0])
-    return bool(np.abs(affine - nodes).max() <= 1e-14 * np.abs(nodes).max())
-
-
-def _distance(grid: _Grid, target: _Target) -> float:
-    """Return the certificate of the grid against the target, measured anew from its weights."""
-    points, rule = interval_rule(target.width, max(grid.nodes[-1], target.bandwidth))
-    points = np.append(points, [0.0, target.width])
-    errors = _waves(grid.nodes, grid.weights, points) - target.sample(points)
-    return error_certificate(errors[:-2, 0], errors[:-2, 1], rule, errors[-2:, 0])
+            scale = float(np.abs(weights).sum())
+            error = relative_certificate((grid.nodes, weights / scale), scale, (low, high))
+            if error <= tolerance and scale <= cap:
+                return grid.nodes, weights
+    raise OutOfReachError(shortfall_text(most, error, tolerance, unit * grid.norm, cap))

@@ -13,6 +13,7 @@ from scipy.special import roots_legendre
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.quadrature.fitting import fit_decay
 from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.kernels.weights import Beta, Weight, evaluate_weight
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen, qubits_for
@@ -20,7 +21,7 @@ from qiskit_cvdv_lchs.support.checks import real_number, vector, whole_number
 from qiskit_cvdv_lchs.support.documents import read_document, write_document
 from qiskit_cvdv_lchs.support.limits import require_at_most
 
-_FORMAT, _VERSION = "qiskit-cvdv-lchs/quadrature-kernel", 1
+FORMAT, _VERSION = "qiskit-cvdv-lchs/quadrature-kernel", 1
 _MAX_QUBITS = 20
 _LARGEST_EXPONENT = 600
 
@@ -188,10 +189,8 @@ class QuadratureKernel(Kernel):
             >>> kernel.num_qubits, round(kernel.scale, 1), kernel.certified_error <= 2e-3
             (4, 1.3, True)
         """
-        # That module builds kernels of this class, so it cannot be imported at the top.
-        from qiskit_cvdv_lchs.kernels.quadrature.fitting import fit_decay
-
-        return fit_decay(interval, tolerance, num_qubits, max_scale, max_qubits)
+        nodes, weights = fit_decay(interval, tolerance, num_qubits, max_scale, max_qubits)
+        return cls(nodes, weights, interval=interval)
 
     @property
     def num_qubits(self) -> int:
@@ -210,12 +209,12 @@ class QuadratureKernel(Kernel):
             "nodes": self.nodes.tolist(),
             "weights": {"real": self.weights.real.tolist(), "imag": self.weights.imag.tolist()},
         }
-        write_document(path, _FORMAT, _VERSION, body)
+        write_document(path, FORMAT, _VERSION, body)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> QuadratureKernel:
         """Read a file that `save` wrote. The certificate is computed anew."""
-        document = read_document(path, _FORMAT, _VERSION)
+        document = read_document(path, FORMAT, _VERSION)
         try:
             parts = [vector("weights", document["weights"][part]) for part in ("real", "imag")]
             if parts[0].size != parts[1].size:

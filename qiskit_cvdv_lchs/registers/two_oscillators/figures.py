@@ -1,4 +1,4 @@
-"""The report of a two-oscillator source integral."""
+"""The figures in the report of a two-oscillator source integral."""
 
 from __future__ import annotations
 
@@ -13,20 +13,18 @@ from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import ALL_OSCILLATOR_NAMES
 from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.formulas.figures import Figure, conditional_infidelities
-from qiskit_cvdv_lchs.kernels.fock import decibels
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.kernels.fock import decibels, mean_photons
 from qiskit_cvdv_lchs.registers.base import BLOCKS
 from qiskit_cvdv_lchs.registers.two_oscillators.accuracy import MeanProblem, SourceBlock
 from qiskit_cvdv_lchs.registers.two_oscillators.lowering import TwoModeLowering
-from qiskit_cvdv_lchs.reporting.report import Report, assemble, describe
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
 
 
 def describe_source(lowering: TwoModeLowering) -> dict[str, Any]:
-    """Return the part of the report that says what was asked for and what was chosen."""
+    """Return what the description adds to that of the kernel's oscillator."""
     source, window = lowering.source, lowering.source.window
     time = source.plan.problem.time
-    return describe(lowering.first) | {
+    return {
         "gate": "source_integral",
         "scale": source.scale,
         "window": {
@@ -34,13 +32,9 @@ def describe_source(lowering: TwoModeLowering) -> dict[str, Any]:
             "fock_cutoff": window.fock_cutoff,
             "edge_width": window.edge * time,
             "displacement": window.displacement,
-            "photon_number": _photons(lowering.made_window.state),
+            "photon_number": mean_photons(lowering.made_window.state),
         },
     }
-
-
-def _photons(state: Array) -> float:
-    return float(np.arange(len(state)) @ np.abs(state) ** 2)
 
 
 def _tally(ops: list[Op]) -> dict[str, int]:
@@ -57,7 +51,6 @@ def _tally(ops: list[Op]) -> dict[str, int]:
 def source_resources(lowering: TwoModeLowering) -> dict[str, Any]:
     """Return the gates by block and in all, the qubits, and the kernel's energy."""
     kernel, layout = lowering.first.made_kernel, lowering.layout
-    assert isinstance(kernel, OscillatorKernel)
     opening, closing = lowering.state_blocks()
     sequence = (opening, lowering.evolution(), closing)
     ops = dict(zip(lowering.first.block_order, sequence, strict=True))
@@ -67,7 +60,7 @@ def source_resources(lowering: TwoModeLowering) -> dict[str, Any]:
         "qubits": layout.num_qubits - layout.kernel,
         "qumodes": 2,
         "simulated_qubits": layout.num_qubits,
-        "photon_number": _photons(kernel.prepared_state()),
+        "photon_number": mean_photons(kernel.prepared_state()),
         "extrapolated": False,
         "blocks": {name: _tally(ops[name]) | {"squeezing_db": squeezings[name]} for name in BLOCKS},
     }
@@ -95,20 +88,17 @@ def source_errors(lowering: TwoModeLowering) -> dict[str, Any]:
     plan, window = lowering.source.plan, lowering.source.window
     problem, kernel, formula = plan.problem, plan.kernel, plan.formula
     assert isinstance(problem, MeanProblem)
-    assert isinstance(kernel, OscillatorKernel)
     exact = accuracy.on_register(problem, problem.propagator)
     made = target = SourceBlock(problem, kernel, window, formula)
     synthesis = trotter = Figure(0.0, "measured")
-    if lowering.preparation.method == "snap":
+    if lowering.first.made_kernel is not kernel or lowering.made_window is not window:
         made = replace(target, kernel=lowering.first.made_kernel, window=lowering.made_window)
         synthesis = _apart(made.exact_block, target.exact_block, _preparation_bound(target, made))
     bound = target.bound + _preparation_bound(target, made) if made.block is None else np.inf
     total, model = _apart(made.block, exact, bound), _model_error(target, exact)
     if not formula.splitting.exact:
         trotter = _apart(made.block, made.exact_block, total.value + model.value + synthesis.value)
-    doubled = replace(
-        target, kernel=kernel.with_cutoff(2 * kernel.fock_cutoff), window=window.doubled()
-    )
+    doubled = replace(target, kernel=kernel.refinements()[0], window=window.doubled())
     converged = _model_error(doubled, exact)
     # Each figure in units of t, and what brings it to the report's units.
     figures = {
@@ -158,9 +148,3 @@ def _by_input(
         "kind": total.kind,
         "perturbation_bound": min(1.0, (2 * made.problem.norm + error) * error / scale**2),
     }
-
-
-def make_source_report(lowering: TwoModeLowering) -> Report:
-    """Return the whole report of a lowering."""
-    sections = describe_source(lowering), source_resources(lowering), source_errors(lowering)
-    return assemble(*sections)

@@ -18,13 +18,14 @@ from qiskit.circuit import Barrier, CircuitInstruction, Instruction
 
 from qiskit_cvdv_lchs.circuits.building import standard_gate, total_phase
 from qiskit_cvdv_lchs.circuits.elementary import elementary, protected
+from qiskit_cvdv_lchs.circuits.exact_instruction import ExactInstruction
 from qiskit_cvdv_lchs.circuits.layout import Layout, Variant
 from qiskit_cvdv_lchs.circuits.ops import ROTATIONS, Op, conjugated, inverted
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import ALL_OSCILLATOR_NAMES, TWO_MODE_NAMES
-from qiskit_cvdv_lchs.circuits.simulator import ExactInstruction, evolution_circuit
+from qiskit_cvdv_lchs.circuits.simulator import evolution_circuit
 from qiskit_cvdv_lchs.kernels.fock import displacement_matrix, position_basis
-from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, prepare
-from qiskit_cvdv_lchs.registers.base import Lowering
+from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation
+from qiskit_cvdv_lchs.registers.oscillator import OscillatorLowering
 from qiskit_cvdv_lchs.registers.two_oscillators.plan import SourcePlan
 from qiskit_cvdv_lchs.registers.two_oscillators.window import TimeWindow
 from qiskit_cvdv_lchs.support import limits
@@ -47,9 +48,11 @@ class TwoModeLowering:
     variant: Variant
 
     @cached_property
-    def first(self) -> Lowering:
+    def first(self) -> OscillatorLowering:
         """The lowering of the kernel's oscillator alone, which knows its states."""
-        return Lowering(self.source.plan, preparation=self.preparation, variant=self.variant)
+        return OscillatorLowering(
+            plan=self.source.plan, preparation=self.preparation, variant=self.variant
+        )
 
     @cached_property
     def layout(self) -> Layout:
@@ -67,7 +70,7 @@ class TwoModeLowering:
         """The qubits of τ̂, as an `Op` numbers them."""
         return self.layout.kernel_qubits[self.first.layout.kernel :]
 
-    @property
+    @cached_property
     def window_state(self) -> ModeState:
         """The window before its displacement. It needs no control, since it is undone anyway."""
         window, plan = self.source.window, self.source.plan
@@ -77,10 +80,10 @@ class TwoModeLowering:
     @cached_property
     def made_window(self) -> TimeWindow:
         """The window that the gates make, which an inexact preparation sets apart."""
-        if self.preparation.method != "snap":
+        reached = self.preparation.prepare(self.window_state, self.layout.ancilla).reached
+        if reached is self.window_state:
             return self.source.window
-        made = prepare(self.window_state, self.preparation, self.layout.ancilla).amplitudes
-        return replace(self.source.window, coefficients=made)
+        return replace(self.source.window, coefficients=reached.amplitudes)
 
     @cached_property
     def couplings(self) -> list[tuple[Op, tuple[Mode, ...]]]:
@@ -118,7 +121,7 @@ class TwoModeLowering:
     def state_blocks(self) -> tuple[list[Op], list[Op]]:
         """Return the native gates of the preparation and of the postselection, for counting."""
         state, ancilla = self.window_state, self.layout.ancilla
-        ops = prepare(state, self.preparation, ancilla).ops
+        ops = self.preparation.prepare(state, ancilla).ops
         opening, closing = (
             on_mode(protected(elementary(each), state.tolerance / 4), self.time_mode)
             for each in (ops, inverted(ops))

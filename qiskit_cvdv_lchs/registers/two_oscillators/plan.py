@@ -13,12 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
-from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.errors import InputError, LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings, first_formulas
 from qiskit_cvdv_lchs.formulas.formula import Formula
-from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.options import Scope, Synthesis, scope_of
 from qiskit_cvdv_lchs.formulas.step_search import least_steps
+from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.registers.fitter import KernelFitter
 from qiskit_cvdv_lchs.registers.plan import RESERVE, Plan
 from qiskit_cvdv_lchs.registers.two_oscillators.accuracy import (
@@ -27,7 +28,6 @@ from qiskit_cvdv_lchs.registers.two_oscillators.accuracy import (
     ideal_error,
 )
 from qiskit_cvdv_lchs.registers.two_oscillators.window import TimeWindow, fit_window
-from qiskit_cvdv_lchs.routes.base import Routes
 from qiskit_cvdv_lchs.support import limits
 
 _WINDOW_SHARE, _KERNEL_SHARE, _FORMULA_SHARE = 0.45, 0.2, 0.25
@@ -58,14 +58,14 @@ class SourcePlan:
         return self
 
 
-def make_source_plan(problem: MeanProblem, synthesis: Trotter | Spectral | None) -> SourcePlan:
+def make_source_plan(problem: MeanProblem, synthesis: Synthesis | None) -> SourcePlan:
     """Return a plan that keeps the tolerance both at its Fock cutoffs and at twice them.
 
     A step count that is given is used as it is, with a warning if it falls short.
     """
-    _require_plannable(problem, synthesis)
-    starts = _starts(problem, synthesis)
-    fixed_steps = isinstance(synthesis, Trotter) and synthesis.steps is not None
+    scope = _scope(synthesis)
+    _require_plannable(problem)
+    starts, fixed_steps = _starts(problem, scope), scope.steps is not None
     fitter, target = KernelFitter(KernelFit()), (1 - RESERVE) * problem.budget
     misses = []
     for attempt in range(_ATTEMPTS):
@@ -77,10 +77,9 @@ def make_source_plan(problem: MeanProblem, synthesis: Trotter | Spectral | None)
             # On what the factors can add up to, the kernel's error does not depend on the steps.
             low, high = min(low, formula.frequencies[0]), max(high, formula.frequencies[1])
         kernel = fitter.cheapest((low, high), _KERNEL_SHARE * budget, formula.cost)
-        assert isinstance(kernel, OscillatorKernel)
         error = SourceBlock(problem, kernel, window, formula).error
         if error <= target:
-            doubled = kernel.with_cutoff(2 * kernel.fock_cutoff)
+            (doubled,) = kernel.refinements()
             error = max(error, SourceBlock(problem, doubled, window.doubled(), formula).error)
         if error <= target:
             return SourcePlan(Plan(problem, kernel, formula, (error + problem.budget) / 2), window)
@@ -98,11 +97,15 @@ def make_source_plan(problem: MeanProblem, synthesis: Trotter | Spectral | None)
     return closest
 
 
-def _require_plannable(problem: MeanProblem, synthesis: object) -> None:
-    if not isinstance(synthesis, Trotter | Spectral | None):
-        raise InputTypeError(
-            f"synthesis must be a Trotter or a Spectral, but is a {type(synthesis).__name__}"
-        )
+def _scope(synthesis: Synthesis | None) -> Scope:
+    """Return the user's scope, with second order by default and at most fourth if left open."""
+    scope = scope_of(synthesis)
+    if len(scope.schemes) > 1:
+        return replace(scope, schemes=(SUZUKI[2], SUZUKI[4]) if synthesis else (SUZUKI[2],))
+    return scope
+
+
+def _require_plannable(problem: MeanProblem) -> None:
     if problem.generator.time_dependent:
         raise InputError(f"generator must be constant for two oscillators; {_ONE_OSCILLATOR}")
     limits.require_at_most(
@@ -125,19 +128,11 @@ def _window(problem: MeanProblem, error: float) -> TimeWindow:
     return fit_window(edge, min(error / problem.shift_factor, 0.1) / 20)
 
 
-def _starts(problem: MeanProblem, synthesis: Trotter | Spectral | None) -> list[Formula]:
-    """Return the contending formulas. No eigenvalue is clipped, since τ starts at zero."""
-    routes = Routes(problem, synthesis.max_work_qubits if synthesis else None, any_time=True)
-    options = synthesis if isinstance(synthesis, Trotter) else Trotter()
-    name = "spectral" if isinstance(synthesis, Spectral) else options.splitting
-    splittings = (
-        routes.promising(spectral=not synthesis) if name == "auto" else [routes.named(name)]
-    )
-    return [
-        Formula(splitting, order, 1 if splitting.exact else options.steps or 1, problem.time)
-        for splitting in splittings
-        for order in ((1,) if splitting.exact else (options.order,) if options.order else (2, 4))
-    ]
+def _starts(problem: MeanProblem, scope: Scope) -> list[Formula]:
+    """Return the formulas to search from. No eigenvalue is clipped, since τ starts at zero."""
+    splittings = candidate_splittings(problem, scope, any_time=True)
+    exact = [Formula.exact(each, problem.time) for each in splittings if each.exact]
+    return exact + first_formulas(splittings, scope, problem.time)
 
 
 def _formula(

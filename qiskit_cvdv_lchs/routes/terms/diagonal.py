@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from qiskit_cvdv_lchs.circuits.frames import DenseFrame, Frame, Place
 from qiskit_cvdv_lchs.circuits.ops import Op, conjugated
@@ -43,3 +44,16 @@ class DiagonalTerm(Term):
         identity = np.eye(self._place.length, dtype=complex)[None, None]
         dense = self._frame.apply(identity, self._values[None, None, :, None])[0, 0]
         return self._place.spread(sparse.csr_array(dense))
+
+
+def eigenbasis_terms(generator_parts: Sequence[Array], place: Place) -> list[Term]:
+    """Return dense L and H as two terms, each in its own eigenbasis."""
+    terms: list[Term] = []
+    for matrix, coupled in zip(generator_parts, (True, False), strict=True):
+        diagonal = np.diag(matrix).real
+        if np.count_nonzero(matrix) > np.count_nonzero(diagonal):
+            values, vectors = linalg.eigh(matrix)
+            terms.append(DiagonalTerm(values, DenseFrame(vectors), place, coupled=coupled))
+        elif diagonal.any():
+            terms.append(DiagonalTerm(diagonal, Frame(), place, coupled=coupled))
+    return terms

@@ -1,0 +1,36 @@
+"""A matrix or a diagonal that Aer runs as it is."""
+
+from __future__ import annotations
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import DiagonalGate, UnitaryGate
+
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+class ExactInstruction(Instruction):
+    """Aer's "unitary" for a matrix, or its "diagonal" for a vector, with no check or copy.
+
+    Optimisers leave the diagonal alone, as it is no `Gate`. A circuit turns the matrix into a
+    `UnitaryGate`; see `_safe_instructions`.
+    """
+
+    def __init__(self, values: Array) -> None:
+        width = len(values).bit_length() - 1
+        values = np.asarray(values, dtype=complex)
+        name, params = ("unitary", [values]) if values.ndim == 2 else ("diagonal", values.tolist())
+        super().__init__(name, width, 0, params)
+
+    def inverse(self, annotated: bool = False) -> ExactInstruction:
+        return ExactInstruction(self._values().conj().T)
+
+    def _values(self) -> Array:
+        return np.asarray(self.params[0] if self.name == "unitary" else self.params)
+
+    def _define(self) -> None:
+        values = self._values()
+        gate = UnitaryGate(values, check_input=False) if values.ndim == 2 else DiagonalGate(values)
+        self.definition = QuantumCircuit(self.num_qubits)
+        self.definition.append(gate, range(self.num_qubits))

@@ -1,0 +1,54 @@
+"""What a scheme is: the rule that arranges a splitting's terms into factors."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from qiskit_cvdv_lchs.formulas.factors import Block
+from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.registry import Registry
+
+
+class Scheme(ABC):
+    """A product formula apart from its splitting, its steps and its time.
+
+    A scheme that proves no bounds is accepted only where its error can be measured.
+
+    Attributes:
+        name: What the registry calls it.
+        order: The error falls as steps^−order.
+        stages: How often one step goes through the list of terms.
+        rank: The planner tries schemes by rising rank.
+    """
+
+    name: str
+    order: int
+    stages: int
+    rank: float
+
+    def applies(self, splitting: Splitting) -> bool:
+        """Return whether the scheme can arrange this splitting's terms."""
+        return True
+
+    @abstractmethod
+    def blocks(self, splitting: Splitting, steps: int, time: float) -> tuple[Block, ...]:
+        """Return the factors of the whole product."""
+
+    def branch_bounds(self, splitting: Splitting, steps: int, time: float, nodes: Array) -> Array:
+        """Bound the error on each real branch k."""
+        return np.full(len(nodes), 2.0)
+
+    def contraction_bound(self, splitting: Splitting, steps: int, time: float) -> float:
+        """Bound the error in imaginary time, in units of the product of the factors' norms."""
+        return math.inf
+
+    def estimate(self, splitting: Splitting, steps: int, time: float) -> float:
+        """Estimate that error, to guide the search for a step count."""
+        return self.contraction_bound(splitting, steps, time)
+
+
+SCHEMES: Registry[Scheme] = Registry("formula", "qiskit_cvdv_lchs.formulas")

@@ -1,0 +1,92 @@
+"""The formulas of Lie and Trotter (order 1), Strang (2) and Suzuki (4 and 6)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from qiskit_cvdv_lchs.equations.signals import antiderivative
+from qiskit_cvdv_lchs.formulas.base import SCHEMES, Scheme
+from qiskit_cvdv_lchs.formulas.bounds import StepConstant, step_constant
+from qiskit_cvdv_lchs.formulas.factors import Block, Factor, merged_factors
+from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.routes.terms.base import Term
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+def stage_lengths(order: int) -> list[float]:
+    """Return the lengths of the second-order stages in one step of Suzuki's formula."""
+    if order <= 2:
+        return [1.0]
+    outer = 1 / (4 - 4 ** (1 / (order - 1)))
+    lengths = (outer, outer, 1 - 4 * outer, outer, outer)
+    return [length * inner for length in lengths for inner in stage_lengths(order - 2)]
+
+
+def _stages(terms: Sequence[Term], angles: Array, order: int) -> tuple[Factor, ...]:
+    """Return the factors of stages in which term j gets the angle angles[stage, j]."""
+    factors = []
+    for row in (angles if order == 1 else angles / 2).tolist():
+        sweep = list(map(Factor, terms, row))
+        factors += sweep if order == 1 else sweep + sweep[::-1]
+    return tuple(merged_factors(factors))
+
+
+@dataclass(frozen=True)
+class Suzuki(Scheme):
+    """Real steps. Above second order some of them are negative."""
+
+    order: int
+    rank: float
+
+    def __post_init__(self) -> None:
+        vars(self).update(name=f"suzuki{self.order}", stages=len(stage_lengths(self.order)))
+
+    def blocks(self, splitting: Splitting, steps: int, time: float) -> tuple[Block, ...]:
+        lengths = np.array(stage_lengths(self.order)) * (time / steps)
+        if splitting.signals is None:
+            return tuple(
+                Block(_stages(part, np.outer(lengths, np.ones(len(part))), self.order), steps)
+                for part in splitting.parts
+            )
+        # Weighing each stage by the integral of the signal over it keeps the formula's order.
+        edges = np.clip(np.cumsum([0, *np.tile(lengths, steps)]), 0, time)
+        integrals = {
+            signal: np.diff(antiderivative(signal, time)(edges))
+            for signal in set(splitting.signals)
+        }
+        angles = np.reshape([integrals[s] for s in splitting.signals], (-1, len(edges) - 1))
+        return (Block(_stages(splitting.terms, angles.T, self.order), 1),)
+
+    def branch_bounds(self, splitting: Splitting, steps: int, time: float, nodes: Array) -> Array:
+        if splitting.signals is not None:
+            return super().branch_bounds(splitting, steps, time, nodes)
+        constant = polynomial.polyval(np.abs(nodes), self._constant(splitting).by_power)
+        return np.asarray(np.minimum(2.0, constant * self._step_factor(steps, time)))
+
+    def contraction_bound(self, splitting: Splitting, steps: int, time: float) -> float:
+        # A negative step is no contraction.
+        if self.order > 2 or splitting.signals is not None:
+            return math.inf
+        return self.estimate(splitting, steps, time)
+
+    def estimate(self, splitting: Splitting, steps: int, time: float) -> float:
+        return self._constant(splitting).imaginary * self._step_factor(steps, time)
+
+    def _constant(self, splitting: Splitting) -> StepConstant:
+        return step_constant(splitting, self.order, sum(map(abs, stage_lengths(self.order))))
+
+    def _step_factor(self, steps: int, time: float) -> float:
+        return time * (time / steps) ** self.order
+
+
+# Fourth order goes first: it is never far off the best, and so cuts the other searches short.
+SUZUKI = {order: Suzuki(order, rank) for order, rank in ((4, 10), (2, 20), (6, 30), (1, 40))}
+"""The schemes that `Trotter(order=...)` names."""
+
+for _scheme in SUZUKI.values():
+    SCHEMES.add(_scheme)

@@ -1,0 +1,65 @@
+"""The planner's fits of oscillator kernels."""
+
+from __future__ import annotations
+
+import os
+
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.family import FAMILIES, MAX_COMPARED_SIZE, KernelFamily
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.kernels.oscillator import storage
+from qiskit_cvdv_lchs.kernels.oscillator.fitting import coefficient_choices
+from qiskit_cvdv_lchs.kernels.oscillator.kernel import OscillatorKernel
+from qiskit_cvdv_lchs.support.arrays import Interval
+
+# Qiskit takes a gate on one or two qubits for a qubit gate, and merges it with its neighbours.
+_LEAST_CUTOFF = 8
+
+
+class OscillatorFamily(KernelFamily):
+    """Squeezed superpositions of Fock states. The size is the number of coefficients."""
+
+    name = "oscillator"
+    format = storage.FORMAT
+    rank = 50
+
+    def serves(self, options: KernelFit) -> bool:
+        return options.register == OscillatorKernel.register
+
+    def fit(
+        self, options: KernelFit, interval: Interval, tolerance: float, size: int | None
+    ) -> Kernel:
+        kernel = OscillatorKernel.fit(
+            interval,
+            tolerance,
+            num_coefficients=size or options.num_coefficients,
+            postselection=options.postselection,
+            max_squeezing=options.max_squeezing,
+            max_coefficients=options.max_coefficients,
+        )
+        in_use = interval[1] > interval[0]
+        return kernel.with_cutoff(max(kernel.fock_cutoff, _LEAST_CUTOFF)) if in_use else kernel
+
+    def size(self, kernel: Kernel) -> int:
+        assert isinstance(kernel, OscillatorKernel)
+        return kernel.num_coefficients
+
+    def load(self, path: str | os.PathLike[str]) -> Kernel:
+        return OscillatorKernel.load(path)
+
+    def other_size(
+        self, options: KernelFit, kernel: Kernel, width: float, tolerance: float, *, larger: bool
+    ) -> int | None:
+        if options.num_coefficients or not 1 < self.size(kernel) <= MAX_COMPARED_SIZE:
+            return None
+        choices = coefficient_choices(
+            width,
+            tolerance,
+            postselection=options.postselection,
+            max_squeezing=options.max_squeezing,
+        )
+        count = choices[-1 if larger else 0]
+        return min(count, options.max_coefficients or count)
+
+
+FAMILIES.add(OscillatorFamily())

@@ -1,0 +1,42 @@
+"""The planner's fits of quadrature kernels."""
+
+from __future__ import annotations
+
+import os
+
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.family import FAMILIES, MAX_COMPARED_SIZE, KernelFamily
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.kernels.quadrature.kernel import FORMAT, QuadratureKernel
+from qiskit_cvdv_lchs.support.arrays import Interval
+
+
+class QuadratureFamily(KernelFamily):
+    """Weights on an even grid. The size is the number of qubits."""
+
+    name = "quadrature"
+    format = FORMAT
+    rank = 60
+
+    def serves(self, options: KernelFit) -> bool:
+        return options.register == QuadratureKernel.register
+
+    def fit(
+        self, options: KernelFit, interval: Interval, tolerance: float, size: int | None
+    ) -> Kernel:
+        return QuadratureKernel.fit(interval, tolerance, num_qubits=size)
+
+    def size(self, kernel: Kernel) -> int:
+        return kernel.num_qubits
+
+    def load(self, path: str | os.PathLike[str]) -> Kernel:
+        return QuadratureKernel.load(path)
+
+    def other_size(
+        self, options: KernelFit, kernel: Kernel, width: float, tolerance: float, *, larger: bool
+    ) -> int | None:
+        worth_it = width > 0 and 2**kernel.num_qubits <= MAX_COMPARED_SIZE
+        return kernel.num_qubits + 1 if worth_it else None
+
+
+FAMILIES.add(QuadratureFamily())

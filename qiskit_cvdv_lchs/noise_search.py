@@ -1,0 +1,130 @@
+"""Choosing the kernel that does best under a given noise, by running the candidates."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.formulas.options import Synthesis
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.family import family_for
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.planning.initial_value import pose
+from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.simulation.density import require_room
+from qiskit_cvdv_lchs.simulation.noise import Noise, checked_noise
+from qiskit_cvdv_lchs.solver import solve
+from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.arrays import qubits_for
+
+_LOOSEST = 0.1
+_RUNG = math.sqrt(10)
+_LITTLE_SQUEEZING = 0.3
+_FEWER = 0.7
+# The search ends after this many tolerances in a row that gain nothing.
+_PATIENCE = 2
+
+
+def kernel_for_noise(
+    generator: Any,
+    time: float,
+    noise: Noise,
+    *,
+    initial: Any = None,
+    source: Any = None,
+    tolerance: float = 1e-3,
+    synthesis: Synthesis | None = None,
+    preparation: str = "law_eberly",
+) -> Kernel:
+    """Return the kernel for `solve(kernel=...)` that gives the best fidelity under a noise.
+
+    The candidates are the default kernel, and fits to looser tolerances with fewer coefficients or
+    less squeezing. Each is run under the noise, so the search takes some ten noisy runs for each
+    start. A fidelity says nothing of the norm: see the kernel's `certified_error` for that.
+
+    Args:
+        generator: A, as for `solve`.
+        time: t.
+        noise: The device's noise.
+        initial: The start to choose for. By default, the mean over two fixed random starts.
+        source: b, as for `solve`.
+        tolerance: The tightest fit that is tried. As in `solve`, it also sets the number of steps.
+        synthesis: The route, as for `solve`.
+        preparation: "law_eberly" or "snap".
+    """
+    time = checks.real_number("time", time, at_least=0)
+    tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
+    noise = checked_noise(noise, with_oscillator=True)
+    starts = [initial]
+    if initial is None:
+        size = as_generator(generator, time).size
+        require_room(qubits_for(size) + 1)
+        starts = list(np.random.default_rng(0).normal(size=(2, size)))
+    options = {"source": source, "tolerance": tolerance, "synthesis": synthesis, "noise": noise}
+    run = partial(solve, generator, time=time, preparation=preparation, **options)
+
+    def fidelity(kernel: Kernel) -> float:
+        return float(np.mean([run(initial=start, kernel=kernel).fidelity for start in starts]))
+
+    posed = pose(generator, starts[0], source, time, tolerance)
+    return _best_kernel(posed.problem, synthesis, posed.plan(None, synthesis)[0].kernel, fidelity)
+
+
+def _best_kernel(
+    problem: Problem,
+    synthesis: Synthesis | None,
+    default: Kernel,
+    fidelity: Callable[[Kernel], float],
+) -> Kernel:
+    """Return the kernel of the highest fidelity, among `default` and leaner ones.
+
+    Args:
+        problem: The problem, whose tolerance is the tightest that is tried.
+        synthesis: The user's route.
+        default: The kernel that the planner takes when it knows of no noise.
+        fidelity: Runs a kernel under the noise.
+    """
+    scores = {default: fidelity(default)}
+    tolerance, best, idle = max(_LOOSEST, problem.tolerance), -1.0, 0
+    while tolerance >= 0.99 * problem.tolerance and idle < _PATIENCE:
+        idle += best >= 0
+        for kernel in _candidates(problem.with_tolerance(tolerance), synthesis):
+            if kernel not in scores:
+                scores[kernel] = _score(kernel, fidelity)
+            if scores[kernel] > best:
+                best, idle = scores[kernel], 0
+        tolerance /= _RUNG
+    return max(scores, key=scores.__getitem__)
+
+
+def _score(kernel: Kernel, fidelity: Callable[[Kernel], float]) -> float:
+    """Return the fidelity, or −1 for a kernel that `solve` would warn of or refuse."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LCHSWarning)
+        warnings.filterwarnings("error", "(?!qubit_noise)", LCHSWarning)
+        try:
+            return fidelity(kernel)
+        except (LCHSWarning, OutOfReachError):
+            return -1.0
+
+
+def _candidates(problem: Problem, synthesis: Synthesis | None) -> Iterator[Kernel]:
+    """Yield the planner's kernel, one with little squeezing, and one with fewer coefficients."""
+    options = [KernelFit(), KernelFit(max_squeezing=_LITTLE_SQUEEZING)]
+    for fit in options:
+        try:
+            kernel = make_plan(problem, fit, synthesis).kernel
+        except OutOfReachError:
+            continue
+        yield kernel
+        if fit is options[0]:
+            count = family_for(fit).size(kernel)
+            options.append(KernelFit(num_coefficients=math.ceil(_FEWER * count)))

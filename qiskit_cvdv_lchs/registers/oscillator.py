@@ -1,0 +1,147 @@
+"""The kernel in one oscillator: two prepared states, and conditional displacements between."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qiskit_cvdv_lchs.circuits.layout import Variant
+from qiskit_cvdv_lchs.circuits.ops import Op, inverted
+from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.fock import decibels, mean_photons
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, Prepared
+from qiskit_cvdv_lchs.registers.base import BLOCKS, REGISTERS, Lowering, Register
+from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.support.tables import counted
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OscillatorLowering(Lowering):
+    """A plan on one qumode and qubits.
+
+    Attributes:
+        preparation: How the oscillator's states are made.
+    """
+
+    method = "cvdv"
+    preparation: Preparation
+
+    @property
+    def mode_width(self) -> int:
+        return self.layout.kernel
+
+    @property
+    def target_kernel(self) -> OscillatorKernel:
+        assert isinstance(self.plan.kernel, OscillatorKernel)
+        return self.plan.kernel
+
+    @cached_property
+    def mode_states(self) -> tuple[ModeState, ModeState]:
+        """ψ and φ, each with the error that the plan can spare for it."""
+        kernel, cutoff = self.target_kernel, self.target_kernel.fock_cutoff
+        tolerance = self.plan.slack / kernel.scale / (1 + (kernel.postselection == "shaped"))
+        return (
+            ModeState(kernel.coefficients, kernel.r_prime, cutoff, tolerance),
+            ModeState(kernel.postselection_coefficients, kernel.r, cutoff, tolerance),
+        )
+
+    @cached_property
+    def _prepared(self) -> list[Prepared]:
+        return [self.preparation.prepare(state, self.layout.ancilla) for state in self.mode_states]
+
+    @cached_property
+    def made_kernel(self) -> OscillatorKernel:
+        reached = tuple(prepared.reached for prepared in self._prepared)
+        if reached == self.mode_states:
+            return self.target_kernel
+        return self.target_kernel.with_states(*(state.amplitudes for state in reached))
+
+    def state_of(self, name: str) -> ModeState | None:
+        return dict(zip(BLOCKS[::2], self.mode_states, strict=True)).get(name)
+
+    def plain_block(self, name: str) -> list[Op]:
+        if name == "evolution":
+            return self.plan.evolution(self.plan.kernel.offset, self.stretch)
+        return self._prepared[0].ops if name == "preparation" else inverted(self._prepared[1].ops)
+
+    def squeezing_db(self, name: str) -> float:
+        state = self.state_of(name)
+        return decibels(state.squeezing) if state else 0.0
+
+    def unclean_qubits(self) -> tuple[set[int], set[int]]:
+        # The evolution leaves its work qubits at 0, so only the pulses' ancilla is in question.
+        closing, opening = (
+            {qubit for op in self.block(name) for qubit in op.qubits} for name in BLOCKS[::-2]
+        )
+        return closing, opening
+
+    def kernel_description(self) -> dict[str, Any]:
+        names = ("num_coefficients", "fock_cutoff", "postselection", "r", "r_prime", "offset")
+        about = {name: getattr(self.target_kernel, name) for name in names}
+        return about | {"preparation": self.preparation.name}
+
+    def hardware(self) -> dict[str, Any]:
+        return {
+            "qubits": self.layout.num_qubits - self.layout.kernel,
+            "qumodes": 1,
+            "photon_number": mean_photons(self.made_kernel.prepared_state()),
+        }
+
+
+class OscillatorRegister(Register):
+    """One oscillator beside the system's qubits."""
+
+    name = OscillatorLowering.method
+    holds = "oscillator"
+    title = "hybrid"
+    num_qumodes = 1
+    rank = 10
+
+    def lower(
+        self,
+        plan: Plan,
+        variant: Variant,
+        stretch: Any,
+        preparation: Preparation,
+        options: Mapping[str, Any],
+    ) -> Lowering:
+        if plan.kernel.register != self.holds:
+            raise InputError(
+                f"this gate holds a {type(plan.kernel).__name__}, which no oscillator can carry; "
+                'lower it with "dv", or give it an OscillatorKernel'
+            )
+        return OscillatorLowering(
+            plan=plan, variant=variant, stretch=stretch, preparation=preparation
+        )
+
+    def own_kernel(
+        self, kernel: Kernel | KernelFit | None, preparation: Preparation
+    ) -> Kernel | KernelFit | None:
+        if isinstance(kernel, Kernel | KernelFit) and kernel.register != self.holds:
+            raise InputError('kernel is for a register of qubits; pass method="dv" with it')
+        return kernel
+
+    def compared_plans(
+        self, plan: Callable[[KernelFit | None], Plan], options: KernelFit | None
+    ) -> Iterator[Plan]:
+        yield plan(options)
+        if options is None:
+            # Shaping spends pulses on a higher success probability.
+            with suppress(OutOfReachError):
+                yield plan(KernelFit(postselection="shaped"))
+
+    def kernel_text(self, description: Mapping[str, Any]) -> str:
+        return (
+            f"{counted(description['num_coefficients'], 'coefficient')} by "
+            f"{description['preparation']}, {description['postselection']} postselection, "
+            f"{description['fock_cutoff']} Fock levels"
+        )
+
+
+REGISTERS.add(OscillatorRegister())

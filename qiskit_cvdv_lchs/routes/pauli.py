@@ -1,0 +1,24 @@
+"""One Pauli string at a time, with nothing cancelled: the paper's splitting."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
+from qiskit_cvdv_lchs.routes.splitting import Splitting, split_by_signal
+from qiskit_cvdv_lchs.routes.terms.pauli import ladder_terms
+
+
+@register_route
+class PauliRoute(Route):
+    """Never cheaper than commuting groups, so it is taken only when asked for."""
+
+    name = "pauli"
+    automatic = False
+    rank = 60
+
+    def split(self, request: RouteRequest) -> Splitting:
+        splitting = split_by_signal(
+            self.name, request.generator, lambda part: ladder_terms(*part.pauli_parts)
+        )
+        return replace(splitting, literal=True)
