@@ -82,7 +82,8 @@ def tensor_train(
         # A Gram matrix would be quicker than this QR, but would lose half of the digits.
         triangle = np.zeros((0, 2 * rest.shape[1]))
         for chunk in chunks:
-            triangle = np.linalg.qr(np.vstack([triangle, np.hstack([*halves[:, chunk]])]), mode="r")
+            stacked = np.vstack([triangle, np.hstack([*halves[:, chunk]])])
+            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         _, values, rows = np.linalg.svd(triangle * np.tile(scales, 2), full_matrices=False)
         tails = tail_norms(values)
         rank = min(max(1, int((tails > negligible).sum())), max_rank)
