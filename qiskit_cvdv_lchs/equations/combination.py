@@ -154,7 +154,7 @@ class Driven(Combination):
 
     def _stretch_propagator(self, low: float, high: float) -> Array:
         """Return the evolution over a stretch of time on which every weight is one polynomial."""
-        weights = [np.ones_like if s is None else s.on_stretch(low, high) for s in self._signals]
+        weights = [s.on_stretch(low, high) if s else lambda _: 1.0 for s in self._signals]
         identity = np.eye(self.size, dtype=complex)
         matrices = (high - low) * self._matrices.reshape(len(weights), -1)
 
@@ -165,10 +165,14 @@ class Driven(Combination):
             entries = state[:-1]
             change = np.ravel(-matrix.reshape(identity.shape) @ entries.reshape(identity.shape))
             growth = np.vdot(entries, change).real / np.vdot(entries, entries).real
-            return np.append(change - growth * entries, growth)
+            return np.concatenate([change - growth * entries, [growth]])
 
         start = np.append(identity, 0)
-        run = solve_ivp(slope, (0, 1), start, "DOP853", t_eval=[1], rtol=1e-13, atol=1e-14)
+        # Samples make many short stretches, so the steps start long. Over a whole stretch in one
+        # step, though, the integrator underrates its error.
+        step = 1 / max(2.0, *(np.abs(slope(share, start)).max() for share in (0.0, 0.5, 1.0)))
+        options = {"first_step": step, "max_step": 0.5, "rtol": 1e-13, "atol": 1e-14}
+        run = solve_ivp(slope, (0, 1), start, "DOP853", t_eval=[1], **options)
         if not run.success or run.y[-1, 0].real > _MAX_GROWTH:
             raise OutOfReachError(
                 f"the evolution leaves the range of floating point before t = {high:g}; "

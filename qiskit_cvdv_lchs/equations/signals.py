@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 
 _Number: TypeAlias = complex | SupportsFloat | SupportsComplex
 Coefficient: TypeAlias = _Number | Callable[[float], _Number] | Sequence[complex] | Array
+
+# Pieces meet only to the accuracy of the table, so a smaller share of f's size is no jump.
+_LEAST_JUMP = 1e-5
 
 
 class TimeDependent:
@@ -164,6 +168,12 @@ class Signal:
         """Return the values at evenly spaced times from 0 to `time`. They may miss a pulse."""
         return self.values(np.linspace(0, time, 1025))
 
+    def jumps(self) -> Array:
+        """Return the times at which f jumps."""
+        ends, starts = chebyshev.chebval([1.0, -1.0], self._series.T).T
+        gaps = np.abs(starts[1:] - ends[:-1])
+        return np.asarray(self.edges[1:-1][gaps > _LEAST_JUMP * np.abs(self._series).max()])
+
     def area(self, time: float) -> float:
         """Return about ∫|f| from 0 to `time`."""
         moments, weights = quadrature([self], time)
@@ -178,8 +188,11 @@ class Signal:
         """Return s ↦ f(low + s·(high − low)) inside one piece, free of the rounding of the time."""
         index = int(self._piece_at(np.array(low)))
         start, length = np.array([low - self.edges[index], high - low]) * 2 / self._widths[index]
-        series = self._series[index]
-        return lambda share: float(chebyshev.chebval(start + share * length - 1, series))
+        series, degrees = self._series[index], np.arange(self._series.shape[1])
+        # Tₖ(x) = cos(k·arccos x), which for one point is far quicker than NumPy's recurrence.
+        return lambda share: float(
+            series @ np.cos(degrees * math.acos(min(start + share * length - 1, 1.0)))
+        )
 
     def require_known(self, time: float) -> None:
         """Refuse a time past the span on which the user's function was read."""

@@ -19,7 +19,7 @@ Sampler: TypeAlias = Callable[[Array], Array]
 SCAN_INTERVALS = 8192
 """A function is looked at on an even grid of this many intervals; a shorter pulse may be missed."""
 
-MAX_PIECES = 2**15
+MAX_PIECES = 2**14
 
 _NODES = chebyshev.chebpts2(17)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
@@ -58,7 +58,7 @@ def tabulate(sample: Sampler, span: float, breakpoints: Array, name: str) -> tup
 
 
 class _Tabulator:
-    """Cuts pieces in two, at a jump if there is one, until each matches all of its samples."""
+    """Cuts pieces in two, at any jump or kink, until each matches all of its samples."""
 
     def __init__(self, sample: Sampler, span: float, name: str) -> None:
         self._sample, self._span, self._name = sample, span, name
@@ -83,12 +83,15 @@ class _Tabulator:
                 done.append(piece)
                 doubt += piece.error * (piece.high - piece.low)
                 continue
-            cut = self._jump(piece) or (piece.low + piece.high) / 2
+            cut = self._jump(piece) or self._kink(piece) or (piece.low + piece.high) / 2
             halves = [
                 self._fit(low, high, piece.moments, piece.values)
                 for low, high in ((piece.low, cut), (cut, piece.high))
             ]
-            (done if self._is_rough(piece, halves) else pending).extend(halves)
+            if self._is_rough(piece, halves):
+                done += map(_smoothed, halves)
+            else:
+                pending += halves
             if len(done) + len(pending) > most:
                 raise self._refusal(f"it needs more than {MAX_PIECES:,} polynomial pieces")
         if doubt > _MAX_DOUBT * sum((p.high - p.low) * np.abs(p.values).mean() for p in done):
@@ -99,7 +102,8 @@ class _Tabulator:
     def _refusal(self, cause: str) -> InputError:
         return InputError(
             f"{self._name} cannot be integrated up to t = {self._span:g}: {cause}. It must be "
-            "bounded, smooth between its jumps, and the same at every call"
+            "bounded, smooth between its jumps, and computed in double precision; pass measured "
+            "or noisy data as samples, with times="
         )
 
     def _fit(self, low: float, high: float, moments: Array, values: Array) -> _Piece:
@@ -128,7 +132,7 @@ class _Tabulator:
         variation = float(np.abs(np.diff(piece.values)).sum())
         return (
             piece.error <= _ACCURACY * self._height(piece)
-            # At a kink the error never falls that far, but its integral does.
+            # At a root like √t the error never falls that far, but its integral does.
             or piece.error * width <= _ACCURACY / 100 * self._area
             or piece.error * width <= 4 * self._blur * variation
             or width <= 4 * self._blur
@@ -157,3 +161,30 @@ class _Tabulator:
             if abs(after - before) < steps[index] / 4:
                 return None
         return float(high) if piece.low < high < piece.high else None
+
+    def _kink(self, piece: _Piece) -> float | None:
+        """Return the time of a kink near the sample at which the slope changes most."""
+        moments = piece.moments
+        turns = np.abs(np.diff(np.diff(piece.values) / np.diff(moments)))
+        index = int(np.argmax(turns))
+        low, high = moments[index], moments[index + 2]
+        noise = _ACCURACY / 10 * self._height(piece)
+        # Zoom in on the sharpest bend. A smooth one flattens out, and a kink stays as sharp.
+        while high - low > 16 * self._blur:
+            grid = np.linspace(low, high, 9)
+            bends = np.abs(np.diff(self._sample(grid), 2))
+            sharpest = int(np.argmax(bends))
+            if bends[sharpest] < turns[index] * (grid[1] - low) / 16:
+                return None
+            low, high = grid[sharpest], grid[sharpest + 2]
+            if bends[sharpest] < noise:
+                break
+        # The sharpest bend of √t is at the edge, where a cut would shave off only a sliver.
+        clearance = min(low - piece.low, piece.high - high) / (piece.high - piece.low)
+        return float(low + high) / 2 if clearance > 1e-3 else None
+
+
+def _smoothed(piece: _Piece) -> _Piece:
+    """Drop the terms that only follow noise, and would slow an integrator down."""
+    kept = 1 + np.flatnonzero(np.abs(piece.series) > piece.error).max(initial=0)
+    return piece._replace(series=np.where(np.arange(len(_NODES)) < kept, piece.series, 0))
