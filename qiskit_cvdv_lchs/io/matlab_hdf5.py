@@ -64,7 +64,9 @@ def _values(dataset: Any, request: Request) -> Array:
         raise ValueError("a variable refers to data elsewhere")
     is_complex = dataset.dtype.names == ("real", "imag")
     types = [dataset.dtype["real"], dataset.dtype["imag"]] if is_complex else [dataset.dtype]
-    if any(dtype.kind not in "biufc" for dtype in types):
+    # h5py widens a damaged float type within a pair, and then writes past the end of the array.
+    packed = sum(dtype.itemsize for dtype in types) == dataset.dtype.itemsize
+    if not packed or any(dtype.kind not in "biufc" for dtype in types):
         raise ValueError("the data of a variable is of an unknown type")
     # A chunk is unpacked whole, and may be larger than its array.
     request.require_memory(dataset.dtype.itemsize * math.prod(dataset.chunks or ()))

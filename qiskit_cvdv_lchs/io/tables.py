@@ -22,6 +22,8 @@ from qiskit_cvdv_lchs.support.arrays import Array
 _INDEX_NAMES = re.compile(
     r"[ijknx]|id|idx|index|row|node|point|site|n[or]\.?|unnamed: 0", re.IGNORECASE
 )
+_LABEL_NAMES = re.compile(rf"{_INDEX_NAMES.pattern}|name|label", re.IGNORECASE)
+_UNITS_LABEL = re.compile(r"unit|[\[(]", re.IGNORECASE)
 _SUMMARY_NAMES = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE
 )
@@ -291,10 +293,12 @@ def _refuse_lost_entry(
         return
     doubtful = bool(_WORD_AND_NUMBER.fullmatch(text)) and not is_count(last.cells[1:])
     if len(headings) > 1 and (above := headings[-2]).line + spacing == last.line:
-        # Under what is already a header, a row that lacks cells, or is lettered as the next is.
+        # Under what is already a header, a row that lacks cells, or has a label as entries do.
         headed = len(above.cells) == width > 1 and " " not in above.cells[0]
-        lettered = len(name) == len(label) == 1 and ord(name) + 1 == ord(label)
-        doubtful |= headed and (lettered or len(last.cells) < width)
+        labelled = is_word(name) and is_word(label) and not _UNITS_LABEL.match(name)
+        lettered = len(name) == len(label) == 1
+        entry = labelled and (lettered or bool(_LABEL_NAMES.fullmatch(above.cells[0])))
+        doubtful |= headed and (entry or len(last.cells) < width)
     if is_word(name) and is_word(label):
         doubtful |= re.sub(r"\d+", "0", name) == re.sub(r"\d+", "0", label)
         doubtful |= len(last.cells) == 1 and last.line in padded and " " not in name

@@ -119,7 +119,7 @@ def _sheets_of_the_kind(tables: dict[str, list[Row]], request: Request) -> list[
     """Return the sheets that may hold what is wanted. One that is damaged still counts."""
     counts = {name: _count_numbers(rows) for name, rows in tables.items()}
     meant = [name for name in tables if counts[name] > 1]
-    meant = meant or [name for name in tables if counts[name]]
+    meant = meant or [name for name in tables if counts[name] or len(tables) == 1]
     if len(meant) > 1:
         meant = [name for name in meant if not _is_other_kind(tables[name], request)]
     return ["A"] if request.kind == "matrix" and "A" in meant else meant

@@ -113,6 +113,7 @@ def test_a_matrix_reads_as_the_clean_file_does(saved, content):
         'Report\n""\nvalue\n1.5\n-2\n0.25',
         "Details,Values\nnode,u\na,1.5\nb,-2\nc,0.25",
         "node,u\n,m/s\na,1.5\nb,-2\nc,0.25",
+        "node,u\nUnit,m/s\na,1.5\nb,-2\nc,0.25",
         "node,u\n,-\na,1.5\nb,-2\nc,0.25",
         "i,u\n-,K\n1,1.5\n2,-2\n3,0.25",
         "a,b,c\n-,-,-\n1.5,-2,0.25",
@@ -287,6 +288,7 @@ def test_a_column_by_name(saved):
         (read_matrix, "1,,2\n,,\n5,,6", "line 1: a column is empty"),
         (read_matrix, ",a,b,a\na,1,2,3\na,4,5,6\nb,7,8,9", "line 1: .* some alike"),
         (read_vector, "node,value\na,oops\nb,2\nc,3", "line 2"),
+        (read_vector, "node,value\nleft,oops\nmiddle,2\nright,3", "line 2"),
         (read_vector, "a,1\nb,2\nTotal,3", "line 3: the row 'Total'"),
     ],
 )
