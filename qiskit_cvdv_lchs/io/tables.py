@@ -181,9 +181,14 @@ def _row_of_names(headings: list[Row], body: list[Row], request: Request) -> Row
         elif request.kind == "matrix":
             names = any(labels <= {cell.lower() for cell in row.cells} for labels in ends)
         else:
-            names = bool(_INDEX_NAMES.fullmatch(row.cells[0]))
+            names = bool(_INDEX_NAMES.fullmatch(row.cells[0]) and headings[-1].cells[0])
         if names and (len(row.cells) >= width - (request.kind == "matrix") or row is headings[-1]):
             return row
+    if len(headings) > 1 and len(headings[-2].cells) == width and not headings[-1].cells[0]:
+        # An empty first unit is no corner above row labels.
+        unlabelled = request.kind == "vector" or len(body) == width
+        if unlabelled and all(headings[-2].cells) and not is_count(_first_column(body)):
+            return headings[-2]
     return headings[-1] if headings else None
 
 

@@ -178,8 +178,8 @@ def test_a_damaged_complex_type_is_refused_before_it_can_corrupt_memory(tmp_path
     # The sizes of a double's exponent and mantissa, and then its exponent's bias.
     double = b"\x34\x0b\x00\x34\xff\x03"
     assert content.count(double) == 2
-    with pytest.raises(InputError, match="unknown type"):
-        read_matrix(saved(content.replace(double, double[:-1] + b"\x4b", 1), "b.mat"))
+    with pytest.raises(InputError, match="damaged"):
+        read_matrix(saved(content.replace(double, double[:-2] + b"\xb7\x03", 1), "b.mat"))
 
 
 def test_hdf5_that_is_cut_short_or_not_from_matlab(tmp_path, saved):

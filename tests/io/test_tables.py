@@ -48,6 +48,7 @@ VECTOR = [1.5, -2, 0.25]
         "Title\n,,0,1\n0,,1.5,-2\n1,,0.003,1234.5",
         # Units, and a name on two lines.
         "a,b\n-,-\n" + CLEAN,
+        "a,b\n,s\n" + CLEAN,
         "a,b\n1/s,[-]\n" + CLEAN,
         '"a\n(K)","b\n(K)"\n' + CLEAN,
         # Labels tell the order of the columns.
@@ -116,6 +117,8 @@ def test_a_matrix_reads_as_the_clean_file_does(saved, content):
         "node,u\nUnit,m/s\na,1.5\nb,-2\nc,0.25",
         "node,u\n,-\na,1.5\nb,-2\nc,0.25",
         "i,u\n-,K\n1,1.5\n2,-2\n3,0.25",
+        "i,a,b,c\n,m,m,m\n0,1.5,-2,0.25",
+        "a,b,c\n,m,m\n1.5,-2,0.25",
         "a,b,c\n-,-,-\n1.5,-2,0.25",
         "[1.5; -2; 0.25]",
         str(np.array(VECTOR)),
@@ -289,6 +292,7 @@ def test_a_column_by_name(saved):
         (read_matrix, ",a,b,a\na,1,2,3\na,4,5,6\nb,7,8,9", "line 1: .* some alike"),
         (read_vector, "node,value\na,oops\nb,2\nc,3", "line 2"),
         (read_vector, "node,value\nleft,oops\nmiddle,2\nright,3", "line 2"),
+        (read_vector, "u,x\n,m\n5,0.1\n6,0.2", "one row or one column"),
         (read_vector, "a,1\nb,2\nTotal,3", "line 3: the row 'Total'"),
     ],
 )
