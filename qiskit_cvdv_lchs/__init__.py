@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.errors import LCHSError as LCHSError
     from qiskit_cvdv_lchs.errors import LCHSWarning as LCHSWarning
     from qiskit_cvdv_lchs.errors import OutOfReachError as OutOfReachError
+    from qiskit_cvdv_lchs.formulas.options import Dilation as Dilation
     from qiskit_cvdv_lchs.formulas.options import Spectral as Spectral
     from qiskit_cvdv_lchs.formulas.options import Trotter as Trotter
     from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate as KernelStateGate
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.kernels import weights as weights
     from qiskit_cvdv_lchs.kernels.options import KernelFit as KernelFit
     from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel as OscillatorKernel
+    from qiskit_cvdv_lchs.kernels.oscillator.vacuum import VacuumKernel as VacuumKernel
     from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel as QuadratureKernel
     from qiskit_cvdv_lchs.noise_search import kernel_for_noise as kernel_for_noise
     from qiskit_cvdv_lchs.reporting.report import Report as Report
@@ -57,6 +59,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "AttachReport": "transpiler.analysis_passes",
     "Comparison": "comparison",
+    "Dilation": "formulas.options",
+    "VacuumKernel": "kernels.oscillator.vacuum",
     "ErrorAnalysis": "transpiler.analysis_passes",
     "Estimate": "simulation.shots",
     "InputError": "errors",

@@ -58,7 +58,7 @@ def solve(
         source: b: a vector, or a `TimeDependent` sum of vectors.
         method: "cvdv" for one oscillator and qubits, or "dv" for qubits only.
         kernel: A kernel to use as it is, or a `KernelFit`.
-        synthesis: A `Trotter` or a `Spectral`. By default the cheapest route is taken.
+        synthesis: A `Trotter`, a `Spectral` or a `Dilation`. By default, the cheapest route.
         preparation: "law_eberly" or "snap", for the oscillator's states.
         backend: "aer" (the default) or your own `AerSimulator`. "branches" runs no circuit: it
             evaluates the same block classically, for problems too large for Aer.
@@ -109,7 +109,7 @@ def solve(
     for index in progress(np.argsort(times)[::-1], len(times), "times"):
         posed = problems[index]
         plan, promised = posed.plan(kernel, synthesis, at_most=tightest, shared=shared)
-        shared = shared or plan.kernel
+        shared = shared or (None if plan.is_single_damping else plan.kernel)
         experiment = Experiment(gate_from_plan(plan), posed.start, posed.size, register, preparer)
         experiment = experiment.amplified() if amplify else experiment
         if noise is not None:

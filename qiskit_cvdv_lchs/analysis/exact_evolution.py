@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+
+_FIT_TOLERANCE = 1e-3
 
 
 def constant_generator(value: Any) -> Generator:
@@ -31,13 +33,13 @@ def constant_generator(value: Any) -> Generator:
 
 
 def oscillator_kernel(kernel: object) -> OscillatorKernel:
-    """Return `kernel` if an oscillator holds it."""
+    """Return `kernel` if an oscillator holds it. The vacuum makes way for a prepared state."""
     if not isinstance(kernel, OscillatorKernel):
         raise InputTypeError(
             f"kernel must be an OscillatorKernel, but is a {type(kernel).__name__}; "
             "make one with OscillatorKernel.project or OscillatorKernel.fit"
         )
-    return kernel
+    return cast(OscillatorKernel, kernel.for_any_evolution(_FIT_TOLERANCE))
 
 
 def dense_generator(value: Any) -> Generator:

@@ -142,7 +142,8 @@ def _split_at_cutoff(seed: Array, r: float, cutoff: int) -> tuple[Array, float]:
 
 def fock_tails(kernel: OscillatorKernel) -> FockTails:
     """Return the ordinary-Fock tails of a kernel's two states, to about 1e-14."""
-    cutoff = oscillator_kernel(kernel).fock_cutoff
+    kernel = oscillator_kernel(kernel)
+    cutoff = kernel.fock_cutoff
     exact, prepared = _split_at_cutoff(kernel.coefficients, kernel.r_prime, cutoff)
     _, postselected = _split_at_cutoff(kernel.postselection_coefficients, kernel.r, cutoff)
     simulated = kernel.prepared_state()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -153,3 +153,18 @@ def _projected_ops(
         inner, unconditional = _projected_ops(peeled, controls[1:], work, name)
         ops += inner + parity_walk(unconditional, name)
     return ops, halves
+
+
+def controllable(ops: Iterable[Op]) -> Iterator[Op]:
+    """Write each change of basis that is never undone as rotations, which `controlled` can take."""
+    for op in ops:
+        if op.name != "basis" or all(basis.paired for basis, _ in op.params):
+            yield op
+            continue
+        for basis, adjoint in op.params:
+            if basis.paired:
+                yield op._replace(params=((basis, adjoint),))
+                continue
+            vectors, angles = basis.diagonalised
+            turns = parity_walk(z_strings(-angles if adjoint else angles, op.qubits), "rotate")
+            yield from conjugated([op._replace(params=((vectors, True),))], turns)

@@ -10,9 +10,13 @@ import numpy as np
 from scipy import fft, sparse
 
 from qiskit_cvdv_lchs.circuits.arithmetic import fourier_transform
-from qiskit_cvdv_lchs.circuits.diagonals import diagonal_ops
-from qiskit_cvdv_lchs.circuits.ops import Basis, Op
+from qiskit_cvdv_lchs.circuits.elementary import placed
+from qiskit_cvdv_lchs.circuits.isometry_chain import IsometryChain
+from qiskit_cvdv_lchs.circuits.ops import Basis, Op, inverted
 from qiskit_cvdv_lchs.support.arrays import Array
+
+MAX_BASIS_QUBITS = 10
+"""A dense change of basis takes about 4ⁿ/2 CX."""
 
 
 @dataclass(frozen=True)
@@ -45,19 +49,86 @@ class Place:
 
 
 class Frame:
-    """The basis in which a term is diagonal: here, the computational one."""
+    """The basis in which a term is diagonal: here, the computational one.
+
+    Its vectors are called modes. A frame may have fewer modes than its axis has states.
+
+    Attributes:
+        num_work_qubits: How many of the place's first work qubits it holds while it is entered.
+        effort: About how many passes over the states it takes to enter and leave it.
+    """
+
+    num_work_qubits = 0
+    effort = 2
 
     def gates(self, place: Place) -> list[Op]:
         """Return the gates that enter the basis."""
         return []
 
-    def diagonal(self, values: Array, place: Place, name: str) -> list[Op]:
-        """Return the gates of the diagonal, in this basis."""
-        return diagonal_ops({0: values}, place.qubits, place.work, name)
+    def mode_qubits(self, place: Place) -> Sequence[int]:
+        """Return the qubits that then tell the mode, lowest first. On a mode, the others are 0."""
+        return place.qubits
 
-    def apply(self, view: Array, factors: Array) -> Array:
-        """Multiply by `factors` in this basis, along the third index of a `Place.view`."""
-        return np.asarray(view * factors)
+    def on_mode_qubits(self, values: Array, axis: int = 0) -> Array:
+        """Return values that are given for each mode, for each state of the `mode_qubits`."""
+        return values
+
+    def enter(self, view: Array) -> Array:
+        """Return the modes' amplitudes, along the third index of a `Place.view`."""
+        return view
+
+    def leave(self, amplitudes: Array) -> Array:
+        """Return the states with these amplitudes of the modes."""
+        return amplitudes
+
+
+class BasisStatesFrame(Frame):
+    """The basis states in which all bits of the axis are 0 but some, which number the mode."""
+
+    def __init__(self, bits: Sequence[int], length: int) -> None:
+        self._bits, self._length = bits, length
+        numbers = np.arange(2 ** len(bits))
+        self._states = sum((numbers >> index & 1) << bit for index, bit in enumerate(bits))
+
+    def mode_qubits(self, place: Place) -> Sequence[int]:
+        return [place.qubits[bit] for bit in self._bits]
+
+    def enter(self, view: Array) -> Array:
+        return view[:, :, self._states]
+
+    def leave(self, amplitudes: Array) -> Array:
+        view = np.zeros((*amplitudes.shape[:2], self._length, amplitudes.shape[3]), dtype=complex)
+        view[:, :, self._states] = amplitudes
+        return view
+
+
+class ChainFrame(BasisStatesFrame):
+    """The columns of a chain of isometries that was made on the qubits 0, 1, …"""
+
+    effort = 16
+
+    def __init__(self, chain: IsometryChain, length: int) -> None:
+        super().__init__(chain.mode_qubits, length)
+        self._chain = chain
+
+    def gates(self, place: Place) -> list[Op]:
+        return placed(inverted(self._chain.ops), tuple(place.qubits))
+
+    def enter(self, view: Array) -> Array:
+        return super().enter(self._chain.apply(view, adjoint=True))
+
+    def leave(self, amplitudes: Array) -> Array:
+        return self._chain.apply(super().leave(amplitudes))
+
+
+def along_axis(matrix: Array, view: Array) -> Array:
+    """Return a matrix applied along the third index of a `Place.view`."""
+    if view.shape[3] >= 8:
+        return np.asarray(matrix @ view)
+    # Many thin products are slow, so make them one.
+    rows = np.swapaxes(view, 2, 3)
+    product = rows.reshape(-1, rows.shape[3]) @ matrix.T
+    return np.swapaxes(product.reshape(*rows.shape[:3], -1), 2, 3)
 
 
 class DenseFrame(Frame):
@@ -65,20 +136,16 @@ class DenseFrame(Frame):
 
     def __init__(self, vectors: Array) -> None:
         self._basis = Basis(vectors)
+        self.effort = 1 + len(vectors) // 16
 
     def gates(self, place: Place) -> list[Op]:
         return [Op("basis", tuple(place.qubits), ((self._basis, True),))]
 
-    def apply(self, view: Array, factors: Array) -> Array:
-        vectors = self._basis.matrix
-        if view.shape[3] >= 8:
-            return np.asarray(vectors @ (factors * (vectors.conj().T @ view)))
-        # Many thin products are slow, so make them one.
-        rows = np.swapaxes(view, 2, 3)
-        entered = (rows.reshape(-1, len(vectors)) @ vectors.conj()).reshape(rows.shape)
-        entered *= np.swapaxes(factors, 2, 3)
-        left = entered.reshape(-1, len(vectors)) @ vectors.T
-        return np.asarray(np.swapaxes(left.reshape(rows.shape), 2, 3))
+    def enter(self, view: Array) -> Array:
+        return along_axis(self._basis.matrix.conj().T, view)
+
+    def leave(self, amplitudes: Array) -> Array:
+        return along_axis(self._basis.matrix, amplitudes)
 
 
 class FourierFrame(Frame):
@@ -87,34 +154,39 @@ class FourierFrame(Frame):
     def gates(self, place: Place) -> list[Op]:
         return fourier_transform(place.qubits)
 
-    def diagonal(self, values: Array, place: Place, name: str) -> list[Op]:
-        return diagonal_ops({0: values}, place.qubits[::-1], place.work, name)
+    def mode_qubits(self, place: Place) -> Sequence[int]:
+        return place.qubits[::-1]
 
-    def apply(self, view: Array, factors: Array) -> Array:
-        return np.asarray(fft.ifft(factors * fft.fft(view, axis=2), axis=2))
+    def enter(self, view: Array) -> Array:
+        return np.asarray(fft.fft(view, axis=2))
+
+    def leave(self, amplitudes: Array) -> Array:
+        return np.asarray(fft.ifft(amplitudes, axis=2))
 
 
 class CosineFrame(Frame):
     """Cosines between insulated ends: plane waves on the mirrored ring, held by one work qubit."""
+
+    num_work_qubits = 1
 
     def gates(self, place: Place) -> list[Op]:
         side = place.work[0]
         mirror = [Op("h", (side,)), *(Op("cx", (side, qubit)) for qubit in place.qubits)]
         return mirror + fourier_transform([*place.qubits, side])
 
-    def diagonal(self, values: Array, place: Place, name: str) -> list[Op]:
+    def mode_qubits(self, place: Place) -> Sequence[int]:
+        return [place.work[0], *place.qubits[::-1]]
+
+    def on_mode_qubits(self, values: Array, axis: int = 0) -> Array:
         # The ring's highest wave is odd, so it is never occupied and its value is free.
-        on_ring = np.r_[values, values[-1], values[:0:-1]]
-        return diagonal_ops(
-            {0: on_ring}, [place.work[0], *place.qubits[::-1]], place.work[1:], name
-        )
+        modes = np.arange(values.shape[axis])
+        return np.asarray(np.take(values, np.r_[modes, modes[-1], modes[:0:-1]], axis=axis))
 
-    def apply(self, view: Array, factors: Array) -> Array:
-        return np.asarray(fft.idct(factors * fft.dct(view, axis=2), axis=2))
+    def enter(self, view: Array) -> Array:
+        return np.asarray(fft.dct(view, axis=2))
 
-
-MAX_BASIS_QUBITS = 8
-"""A dense change of basis takes about 4ⁿ/2 CX."""
+    def leave(self, amplitudes: Array) -> Array:
+        return np.asarray(fft.idct(amplitudes, axis=2))
 
 
 def side_by_side(lengths: Sequence[int], work: Sequence[int]) -> list[Place]:

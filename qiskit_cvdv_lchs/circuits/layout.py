@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from qiskit_cvdv_lchs.circuits.diagonals import controllable
 from qiskit_cvdv_lchs.circuits.ops import Op, controlled, inverted
 
 
@@ -69,4 +70,6 @@ class Variant:
     def applied(self, ops: list[Op], layout: Layout) -> list[Op]:
         """Return the gates of this variant."""
         ops = inverted(ops) if self.inverted else ops
-        return list(controlled(ops, layout.control_qubits)) if self.controls else ops
+        if not self.controls:
+            return ops
+        return list(controlled(controllable(ops), layout.control_qubits))

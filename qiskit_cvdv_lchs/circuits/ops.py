@@ -14,9 +14,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import linalg
+
+from qiskit_cvdv_lchs.circuits.unitary_cost import basis_cx
 from qiskit_cvdv_lchs.support.arrays import Array
 
 
@@ -30,9 +35,21 @@ class Op(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """A dense unitary that is synthesised only if a circuit is built."""
+    """A dense unitary that is synthesised only if a circuit is built.
+
+    Attributes:
+        matrix: The unitary.
+        paired: Whether the circuit undoes it later, so that it needs no control.
+    """
 
     matrix: Array
+    paired: bool = True
+
+    @cached_property
+    def diagonalised(self) -> tuple[Basis, Array]:
+        """Its eigenvectors, and the θ of its eigenvalues exp(−iθ)."""
+        triangle, vectors = linalg.schur(self.matrix, output="complex")
+        return Basis(vectors), -np.angle(np.diag(triangle))
 
 
 ROTATIONS = ("couple", "rotate")
@@ -144,11 +161,6 @@ def controlled(ops: Iterable[Op], controls: Sequence[int], *, on: int = 1) -> It
                 yield from conjugated(parity, [conditioned])
             else:
                 yield share
-
-
-def basis_cx(width: int) -> int:
-    """Return the CX gates of a dense change of basis (Shende, Bullock and Markov, 2006)."""
-    return round(23 / 48 * 4**width - 1.5 * 2**width + 4 / 3) if width > 1 else 0
 
 
 def count_cost(ops: Iterable[Op]) -> tuple[int, int]:

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.equations.inputs import VectorLike
     from qiskit_cvdv_lchs.equations.signals import Signal
 
-DIAGONALISABLE_SIZE = 1024
-"""Up to this size spectra and norms are computed; above it they are bounded."""
+DIAGONALISABLE_SIZE = 1024 + 1
+"""Up to this size spectra and norms are computed, and above it bounded. A source adds one row."""
 
 ROUNDING = float(np.finfo(float).eps)
 

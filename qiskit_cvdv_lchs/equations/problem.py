@@ -7,15 +7,17 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from qiskit_cvdv_lchs.equations.generator import ROUNDING, Generator
+import numpy as np
+
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, ROUNDING, Generator
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 
 TOLERANCE_FLOOR = 1e-11
 """Rounding in a long circuit, and in the fit, leaves no room for less."""
 
-# exp(±600) and its products with a scale or a tolerance stay within floating point.
-_MAX_EXPONENT = 600
+MAX_EXPONENT = 600
+"""exp(±600) and its products with a scale or a tolerance stay within floating point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +39,12 @@ class Problem:
         if not self.action < 1e100:
             raise OutOfReachError(f"t*||A|| is {self.action:.3g}; rescale A or shorten the time")
         low, high = self.generator.spectral_interval(self.time)
-        if abs(low) > _MAX_EXPONENT:
-            raise OutOfReachError(
-                f"the spectral shift's factor exp({-low:.4g}) is outside the range of floating "
-                "point; shorten the time, or add a multiple of the identity to A and rescale the "
-                "result yourself"
-            )
         return low, (low if high - low <= 8 * ROUNDING * self.action else high)
 
     @property
     def shift_factor(self) -> float:
         """exp(−y₀), where y₀ starts the interval: an upper bound on ‖exp(−At)‖₂."""
-        return math.exp(-self.interval[0])
+        return exponential(-self.interval[0])
 
     @cached_property
     def norm(self) -> float:
@@ -56,7 +52,11 @@ class Problem:
         low, high = self.interval
         if low == high:
             return self.shift_factor
-        return max(self.generator.propagator_norm(self.time), math.exp(-high))
+        try:
+            with np.errstate(all="ignore"):
+                return max(self.generator.propagator_norm(self.time), exponential(-high))
+        except OverflowError:
+            return 0.0 if high > 0 else math.inf
 
     @property
     def budget(self) -> float:
@@ -75,27 +75,59 @@ class Problem:
         return twin
 
     @property
-    def _rounding_floor(self) -> float:
+    def rounding_floor(self) -> float:
+        """The error that rounding leaves, in units of the scale, if A is applied as it is."""
         return max(TOLERANCE_FLOOR, 16 * ROUNDING * self.action)
 
-    @property
-    def least_tolerance(self) -> float:
-        """A tolerance that is safely above the rounding floor."""
-        return 10 * self._rounding_floor * self.shift_factor / self.norm
+    def require_meaningful(self) -> None:
+        """Refuse what no route can promise: a norm out of range, or too small a tolerance."""
+        if self.tolerance < TOLERANCE_FLOOR:
+            raise OutOfReachError(
+                f"tolerance {self.tolerance:.3g} is under the rounding floor of "
+                f"{TOLERANCE_FLOOR:g}; raise it to that"
+            )
+        is_known = self.generator.size <= DIAGONALISABLE_SIZE
+        if is_known and not exponential(-MAX_EXPONENT) < self.norm < exponential(MAX_EXPONENT):
+            raise OutOfReachError(
+                f"||exp(-At)|| is outside the range of floating point; {self._range_remedy()}"
+            )
+
+    def _range_remedy(self) -> str:
+        if self.generator.time_dependent:
+            return "shorten the time"
+        rate = float(np.linalg.eigvals(self.generator.to_matrix()).real.min())
+        if abs(rate) * self.time < MAX_EXPONENT / 2:
+            return "shorten the time, or choose units in which the entries of u are of one size"
+        return (
+            f"shorten the time to {MAX_EXPONENT / 2 / abs(rate):.2g}, or add {-rate!r} times the "
+            f"identity to A and multiply the result by exp({-rate!r}*t) yourself"
+        )
+
+    def require_shiftable(self) -> None:
+        """Refuse a spectral shift whose factor is no floating-point number."""
+        if abs(low := self.interval[0]) > MAX_EXPONENT:
+            raise OutOfReachError(
+                f"the spectral shift's factor exp({-low:.4g}) is outside the range of floating "
+                "point; shorten the time"
+            )
 
     def require_resolvable(self) -> None:
-        """Refuse a tolerance that rounding errors would swamp."""
-        floor, shift_factor = self._rounding_floor, self.shift_factor
+        """Refuse a tolerance that rounding errors would swamp, if A is applied as it is."""
+        floor, shift_factor = self.rounding_floor, self.shift_factor
         if self.tolerance < floor:
             raise OutOfReachError(
                 f"tolerance {self.tolerance:.3g} is under the rounding floor of {floor:.3g} at "
-                f"t*||A|| = {self.action:.3g}; raise the tolerance"
+                f"t*||A|| = {self.action:.3g}; raise the tolerance above that"
             )
         if self.budget < floor * shift_factor:
             excess = shift_factor / self.norm if self.norm else math.inf
             raise OutOfReachError(
                 f"the spectral shift's factor {shift_factor:.3g} is {excess:.3g} times the "
                 f"assured ||exp(-At)|| = {self.norm:.3g}, so the success probability is too small "
-                f"to resolve at tolerance {self.tolerance:.3g}; shorten the time, raise the "
-                "tolerance, or change variables so that A + A^H is closer to positive"
+                f"to resolve at tolerance {self.tolerance:.3g}; shorten the time"
             )
+
+
+def exponential(exponent: float) -> float:
+    """Return exp(exponent), or infinity where that overflows."""
+    return math.exp(exponent) if exponent < 709 else math.inf

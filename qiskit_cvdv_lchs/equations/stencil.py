@@ -13,6 +13,7 @@ from scipy import fft, sparse
 
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, ROUNDING, Generator
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
+from qiskit_cvdv_lchs.equations.slow_eigenpairs import Bands, least_rate
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen, qubits_for
 
@@ -41,6 +42,11 @@ class Axis(Generator):
             )
         self.diagonal, self.forward, self.backward = map(frozen, (diagonal, forward, backward))
 
+    @property
+    def bands(self) -> Bands:
+        """The three bands together."""
+        return Bands(self.diagonal, self.forward, self.backward)
+
     def to_sparse(self) -> sparse.csr_array:
         sites = np.arange(self.size, dtype=np.int32)
         following = np.roll(sites, -1)
@@ -61,6 +67,8 @@ class Axis(Generator):
 
     def propagator_norm(self, time: float) -> float:
         if self.size > 128:
+            if (rate := least_rate(self.bands)) is not None:
+                return math.exp(-time * rate)
             floor = self._smooth_mode_gain(time)
             if floor > 0.97 * math.exp(-time * self.damping_range[0]):
                 return floor

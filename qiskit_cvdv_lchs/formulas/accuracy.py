@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import sys
+from dataclasses import replace
 
 import numpy as np
 
 from qiskit_cvdv_lchs.equations.generator import ROUNDING, hermitian_parts
-from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.equations.problem import Problem, exponential
 from qiskit_cvdv_lchs.formulas.branches import branch_sum, evaluation_cost, significant
 from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.kernels.base import Kernel
@@ -32,7 +34,7 @@ def can_measure(problem: Problem, formula: Formula, num_branches: int) -> bool:
 
 def num_branches(kernel: Kernel) -> int:
     """Return how many of a kernel's branches the evaluator goes through."""
-    return len(significant(*kernel.branches())[0])
+    return len(significant(*kernel.branches())[0]) if kernel.can_simulate else sys.maxsize
 
 
 def block(problem: Problem, formula: Formula, nodes: Array, weights: Array) -> Array:
@@ -68,6 +70,8 @@ def exact_block(problem: Problem, formula: Formula, nodes: Array, weights: Array
         return block(problem, formula, nodes, weights) if affordable else None
     if generator.time_dependent or generator.num_qubits > MAX_MEASURED_QUBITS:
         return None
+    if formula.splitting.opening:
+        return _exact_between_ends(problem, formula, *significant(nodes, weights))
     damping, hamiltonian = (
         problem.time * m.toarray() for m in hermitian_parts(generator.to_sparse())
     )
@@ -83,6 +87,27 @@ def exact_block(problem: Problem, formula: Formula, nodes: Array, weights: Array
         values, vectors = np.linalg.eigh(node * damping + hamiltonian)
         total += (vectors * (weight * np.exp(-1j * values))) @ vectors.conj().T
     return on_register(problem, total)
+
+
+def _exact_between_ends(
+    problem: Problem, formula: Formula, nodes: Array, weights: Array
+) -> Array | None:
+    """Return `exact_block` for a change of variables, whose terms add up to another generator."""
+    splitting, generator = formula.splitting, problem.generator
+    dimension = 2**generator.num_qubits
+    if len(nodes) * dimension**3 > _MEASUREMENT_COST / 8:
+        return None
+    parts = np.zeros((2, dimension, dimension), dtype=complex)
+    for term in splitting.terms:
+        parts[int(term.coupled)] += problem.time * term.matrix().toarray()
+    values, vectors = np.linalg.eigh(parts[0] + nodes[:, None, None] * parts[1])
+    states = np.tile(np.eye(dimension, dtype=complex)[:, generator.positions], (len(nodes), 1, 1))
+    for layer in splitting.opening:
+        states = layer.evolve(states, nodes if layer.coupled else np.ones(len(nodes)))
+    states = vectors @ (np.exp(-1j * values)[..., None] * (vectors.conj().mT @ states))
+    for layer in splitting.closing:
+        states = layer.evolve(states, nodes if layer.coupled else np.ones(len(nodes)))
+    return np.tensordot(weights, states, axes=1)
 
 
 def branch_bounds(formula: Formula, nodes: Array) -> Array:
@@ -103,13 +128,18 @@ def ideal_error(problem: Problem, formula: Formula) -> float:
     splitting = formula.splitting
     if splitting.exact:
         return splitting.defect
-    if can_measure(problem, formula, 1) or splitting.signals:
+    if can_measure(problem, formula, 1) or splitting.signals or splitting.reduced:
         return imaginary_time_error(problem, formula)
-    return problem.shift_factor * formula.scheme.estimate(splitting, formula.steps, formula.time)
+    estimate = formula.scheme.estimate(splitting, formula.steps, formula.time)
+    return splitting.defect + shift_factor(problem, formula) * estimate
 
 
 def imaginary_time_error(problem: Problem, formula: Formula) -> float:
     """Return ‖Π exp(−θG) − exp(−At)‖₂, which an ideal kernel would leave, or a bound on it."""
+    if formula.splitting.reduced:
+        smaller, splitting = formula.splitting.reduced
+        inner = imaginary_time_error(smaller, replace(formula, splitting=splitting))
+        return formula.splitting.defect + inner
     if can_measure(problem, formula, 1):
         return distance(problem, block(problem, formula, np.array([-1j]), np.ones(1)))
     return formula.splitting.defect + imaginary_time_bound(formula)
@@ -117,17 +147,24 @@ def imaginary_time_error(problem: Problem, formula: Formula) -> float:
 
 def spectrum(problem: Problem, formula: Formula) -> Interval:
     """Return the interval of tL as the formula applies it, which clipping may have narrowed."""
+    if formula.splitting.spectrum:
+        return formula.splitting.spectrum
     low, high = problem.interval
     if formula.splitting.exact and high > low:
         high = max(low, min(high, formula.frequencies[1]))
     return low, high
 
 
+def shift_factor(problem: Problem, formula: Formula) -> float:
+    """Return exp(−y₀) for the formula's spectrum: the least scale that it can have."""
+    return exponential(-spectrum(problem, formula)[0])
+
+
 def certificate(kernel: Kernel, interval: Interval) -> float:
     """Return the kernel's certificate, or infinity where it would be too large to matter."""
     low, high = interval
     if (
-        high - low > _MAX_CERTIFIED_WIDTH
+        (high - low > _MAX_CERTIFIED_WIDTH and kernel.can_simulate)
         or abs(low + math.log(kernel.scale)) > 300
         or abs(low) > 700
     ):
@@ -146,11 +183,14 @@ def trotter_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
     in_real_time, continued = _branch_wise(kernel, formula), imaginary_time_bound(formula)
     if continued >= in_real_time:
         return in_real_time
-    certificates = certificate(kernel, formula.frequencies) + certificate(kernel, problem.interval)
+    intervals = formula.frequencies, spectrum(problem, formula)
+    certificates = sum(certificate(kernel, interval) for interval in intervals)
     return min(in_real_time, continued + certificates)
 
 
 def _branch_wise(kernel: Kernel, formula: Formula) -> float:
+    if not kernel.can_simulate:
+        return 2 * kernel.scale
     nodes, weights = kernel.branches()
     return kernel.scale * float(np.abs(weights) @ branch_bounds(formula, nodes))
 
@@ -162,7 +202,7 @@ def error_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
         return on_spectrum + formula.splitting.defect
     # Each factor adds its rounding, which in a long product is not nothing.
     rounding = 4 * ROUNDING * kernel.scale * sum(len(b.step) * b.repeats for b in formula.blocks)
-    bound = on_spectrum + _branch_wise(kernel, formula)
+    bound = on_spectrum + formula.splitting.defect + _branch_wise(kernel, formula)
     if _nearly_covers(kernel, formula.frequencies):
         continued = certificate(kernel, formula.frequencies) + imaginary_time_error(
             problem, formula

@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
 
 from qiskit_cvdv_lchs.equations.generator import sparse_norm_bound
 from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting
@@ -117,16 +118,18 @@ def _pauli_constant(sums: Sequence[SparsePauliOp], coupled: Sequence[bool], orde
 def _matrix_constant(terms: Sequence[Term], order: int, *, shortened: bool) -> StepConstant:
     # A shortened axis shares its row and column sums with the real operator, but not its norm.
     def norm(matrix: Any) -> float:
-        return (
-            sparse_norm_bound(matrix)
-            if shortened or matrix.shape[0] > 256
-            else spectral_norm(matrix.toarray())
-        )
+        if shortened or (sparse.issparse(matrix) and matrix.shape[0] > 256):
+            return sparse_norm_bound(matrix)
+        return spectral_norm(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+    matrices = [term.matrix() for term in terms]
+    if any(4 * matrix.nnz > matrix.shape[0] ** 2 for matrix in matrices):
+        matrices = [matrix.toarray() for matrix in matrices]
 
     by_power, imaginary = np.zeros(order + 2), 0.0
     rest: Graded = {}
-    for term in reversed(terms):
-        own = {int(term.coupled): term.matrix()}
+    for term, own_matrix in zip(terms[::-1], matrices[::-1], strict=True):
+        own = {int(term.coupled): own_matrix}
         inner = _commutator(rest, own)
         nested = [(inner, 1 / 2)]
         if order == 2:

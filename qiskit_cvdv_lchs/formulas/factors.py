@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, groupby, repeat
 from typing import NamedTuple
 
-from qiskit_cvdv_lchs.routes.terms.base import Term
+from qiskit_cvdv_lchs.routes.terms.base import Layer
 
 
 class Factor(NamedTuple):
     """exp(−i·angle·x̂⊗G) for a coupled term G, or else exp(−i·angle·G)."""
 
-    term: Term
+    term: Layer
     angle: float
 
 

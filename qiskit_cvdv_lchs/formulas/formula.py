@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,10 +14,14 @@ from qiskit_cvdv_lchs.circuits.ops import (
     scaled,
     simplified,
 )
+from qiskit_cvdv_lchs.circuits.unitary_cost import basis_cx, basis_one_qubit
 from qiskit_cvdv_lchs.formulas.base import Scheme
 from qiskit_cvdv_lchs.formulas.factors import Block, Factor
 from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
 from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.routes.terms.base import Layer
 from qiskit_cvdv_lchs.support.arrays import Interval
 
 
@@ -41,8 +46,13 @@ class Formula:
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
-        """The factors: one block for each part of the splitting."""
-        return self.scheme.blocks(self.splitting, self.steps, self.time)
+        """The factors: the opening ones, a block for each part, and the closing ones."""
+        splitting = self.splitting
+        opening, closing = (
+            [Block((Factor(layer, 1.0),), 1) for layer in layers]
+            for layers in (splitting.opening, splitting.closing)
+        )
+        return (*opening, *self.scheme.blocks(splitting, self.steps, self.time), *closing)
 
     @cached_property
     def frequencies(self) -> Interval:
@@ -54,6 +64,14 @@ class Formula:
                     ends = [repeats * angle * bound for bound in term.bounds]
                     low, high = low + min(ends), high + max(ends)
         return low, high
+
+    def coupled_for(self, kernel: Kernel, width: int | None = None) -> Formula:
+        """Return the formula as this kernel needs it, on at most `width` qubits."""
+        if not isinstance(kernel, DampingKernel):
+            return self
+        assert self.splitting.damping is not None
+        splitting = self.splitting.damping.coupled_as(kernel.angles, self.time, width)
+        return replace(self, splitting=splitting)
 
     def with_steps(self, steps: int) -> Formula:
         """Return the same formula with another step count."""
@@ -99,9 +117,13 @@ class Formula:
     @property
     def size(self) -> int:
         """About how many gates the circuit has, at most."""
-        ops = sum(
-            4 ** len(op.qubits) * 2 if op.name == "basis" else 7 if op.name == "and" else 1
-            for term in self.splitting.terms
-            for op in term.ops
-        )
-        return ops * self.num_stages * min(self.order, 2)
+        splitting = self.splitting
+        once = _size([*splitting.opening, *splitting.closing])
+        return once + _size(splitting.terms) * self.num_stages * min(self.order, 2)
+
+
+def _size(layers: Sequence[Layer]) -> int:
+    ops = [op for layer in layers for op in layer.ops]
+    widths = [len(op.qubits) for op in ops if op.name == "basis"]
+    in_bases = sum(basis_cx(width) + basis_one_qubit(width) for width in widths)
+    return in_bases + sum(7 if op.name == "and" else 1 for op in ops)

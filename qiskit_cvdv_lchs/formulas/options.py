@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TypeAlias
 
 from qiskit_cvdv_lchs.errors import InputTypeError
@@ -30,6 +30,12 @@ class Scope:
     max_work_qubits: int | None = None
     chosen: bool = False
 
+    def only(self, *, changes: bool) -> Scope:
+        """Return this scope with its changes of variables alone, or with all other routes."""
+        return replace(
+            self, routes=tuple(r for r in self.routes if (r.kind == "change") == changes)
+        )
+
 
 @dataclass(frozen=True)
 class Trotter:
@@ -40,7 +46,8 @@ class Trotter:
         steps: The number of steps; None picks the fewest that keep the tolerance.
         splitting: How A is split into terms. "stencil" takes even and odd bonds of a grid, "dense"
             diagonalises L and H apart, "grouped" takes commuting groups of Pauli strings, and
-            "pauli" one string at a time, as the paper does. "auto" picks the cheapest.
+            "pauli" one string at a time, as the paper does. "auto" picks the cheapest of
+            these. A change of variables, or a route of your own, is chosen by its name.
         max_work_qubits: A cap on the qubits that arithmetic may use. Fewer cost more gates.
     """
 
@@ -52,7 +59,7 @@ class Trotter:
 
     def __post_init__(self) -> None:
         checks.one_of("order", self.order, (*sorted(SUZUKI), None))
-        names = [route.name for route in ROUTES if route.kind == "product"]
+        names = [route.name for route in ROUTES if route.kind in ("product", "change")]
         checks.one_of("splitting", self.splitting, ("auto", *names))
         checks.optional_count(self, "order")
         checks.optional_count(self, "steps")
@@ -85,7 +92,19 @@ class Spectral:
         return Scope(_automatic("spectral"), (), None, self.max_work_qubits, chosen=True)
 
 
-Synthesis: TypeAlias = Trotter | Spectral
+@dataclass(frozen=True)
+class Dilation:
+    """A reference for up to 1,024 rows: exp(−At) is computed classically, and its SVD compiled.
+
+    The circuit has the least scale that there is, but it solves no equation. The planner never
+    chooses it, and the report says what was computed.
+    """
+
+    def _scope(self) -> Scope:
+        return Scope((ROUTES["dilation"],), (), chosen=True)
+
+
+Synthesis: TypeAlias = Trotter | Spectral | Dilation
 
 
 def _automatic(kind: str | None = None) -> tuple[Route, ...]:
@@ -98,6 +117,7 @@ def scope_of(synthesis: Synthesis | None) -> Scope:
         return Scope(_automatic(), tuple(SCHEMES))
     if not isinstance(synthesis, Synthesis):
         raise InputTypeError(
-            f"synthesis must be a Trotter or a Spectral, but is a {type(synthesis).__name__}"
+            "synthesis must be a Trotter, a Spectral or a Dilation, but is a "
+            f"{type(synthesis).__name__}"
         )
     return synthesis._scope()

@@ -8,17 +8,18 @@ from collections.abc import Callable
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.formulas.formula import Formula
-from qiskit_cvdv_lchs.support import limits
 
 # Time-dependent steps all differ, so each has to be held and gone through.
 _MAX_DISTINCT_FACTORS = 10**5
+# Equal steps are counted without being built, until their rounding adds up.
+_MAX_COUNTED_STEPS = 10**9
 _MAX_RISES = 16
 
 
 def _step_limit(formula: Formula) -> int:
     """Return the most steps that a search tries."""
     if formula.splitting.signals is None:
-        return limits.MAX_STEPS
+        return _MAX_COUNTED_STEPS
     factors = 2 * len(formula.splitting.terms) * formula.scheme.stages
     return max(1, _MAX_DISTINCT_FACTORS // factors)
 

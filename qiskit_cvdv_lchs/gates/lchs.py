@@ -22,7 +22,9 @@ from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.planning.planner import make_plan, warn_if_far_off
+from qiskit_cvdv_lchs.planning.advice import warn_if_unlikely
+from qiskit_cvdv_lchs.planning.given_kernel import warn_if_far_off
+from qiskit_cvdv_lchs.planning.planner import make_plan
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation, default_preparation
 from qiskit_cvdv_lchs.registers.base import REGISTERS, Lowering, Register, register_of
 from qiskit_cvdv_lchs.registers.plan import Plan
@@ -61,10 +63,11 @@ class LCHSGate(PluginGate):
     Args:
         generator: A in du/dt = −A u: an array, a SciPy sparse matrix, a `SparsePauliOp`, an
             `Operator`, a model, or a `TimeDependent` sum of those.
-        time: t. A `Parameter` needs a given kernel and step count.
+        time: t. A `Parameter` needs a given kernel and step count, unless L is positive
+            semidefinite and commutes with H.
         tolerance: The relative error allowed, phase included.
-        kernel: A kernel to use as it is, or a `KernelFit` with options for the fit.
-        synthesis: A `Trotter` or a `Spectral`. By default the cheapest route is taken.
+        kernel: A kernel to use as it is, or a `KernelFit` to ask for a prepared state.
+        synthesis: A `Trotter`, a `Spectral` or a `Dilation`. By default, the cheapest route.
         label: A label for drawings.
 
     Raises:
@@ -90,6 +93,8 @@ class LCHSGate(PluginGate):
         span = None if _is_unbound(time) else _checked_time(time)
         problem = gate_problem(generator, span, tolerance)
         plan = make_plan(problem, kernel, synthesis, any_time=span is None)
+        if span is not None and not isinstance(kernel, Kernel):
+            warn_if_unlikely(plan, problem.norm)
         self._adopt(plan, time if span is None else span, label)
 
     def _adopt(self, plan: Plan, time: Any, label: str | None) -> None:
@@ -197,6 +202,7 @@ def lchs_circuit(
         simulator: Whether to use the position basis, where the circuit allows it.
         protect: Whether to keep small rotations from the optimiser by barriers.
     """
+    lowering.plan.require_buildable()
     layout, variant = lowering.layout, lowering.variant
     circuit = QuantumCircuit(layout.num_qubits)
     for name in lowering.block_order:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,8 +30,14 @@ class Kernel(ABC):
     interval: Interval | None
     certified_error: float | None
 
+    format: ClassVar[str] = ""
+    """The format of its stored files."""
+
     register: ClassVar[str] = "qubits"
     """What holds the kernel, as `KernelFit(register=...)` names it."""
+
+    can_simulate: ClassVar[bool] = True
+    """Whether its branches are few enough to be gone through while planning."""
 
     num_ancillas: ClassVar[int] = 0
     """The qubits that its preparation needs beside the register."""
@@ -56,6 +62,10 @@ class Kernel(ABC):
         interval = spectral_interval(interval)
         return math.exp(-interval[0]) * relative_certificate(self.branches(), self.scale, interval)
 
+    def for_any_evolution(self, tolerance: float) -> Kernel:
+        """Return this kernel, or one fitted to its interval if it serves a single damping only."""
+        return self
+
     def gate_counts(self) -> tuple[int, int]:
         """Return about how many CX and oscillator gates its preparation and postselection take."""
         return 3 * 2**self.num_qubits, 0
@@ -73,3 +83,13 @@ class Kernel(ABC):
         nodes, weights = self.branches()
         order = np.argsort(nodes)
         return nodes[order], self.scale * weights[order], False
+
+
+K = TypeVar("K", bound=Kernel)
+
+
+def stored_class(base: type[K], format: object) -> type[K]:
+    """Return the subclass whose files have this format, or else `base`."""
+    return next(
+        (kind for kind in base.__subclasses__() if kind.format == format != base.format), base
+    )

@@ -20,12 +20,12 @@ class KernelFamily(ABC):
 
     Attributes:
         name: What the registry calls it.
-        format: The format of its stored files.
+        formats: The formats of its stored files.
         rank: The first family by rank that serves the user's options is taken.
     """
 
     name: str
-    format: str
+    formats: tuple[str, ...]
     rank: float = 100
 
     @abstractmethod
@@ -46,6 +46,10 @@ class KernelFamily(ABC):
     def load(self, path: str | os.PathLike[str]) -> Kernel:
         """Read a stored kernel."""
 
+    def unfitted(self, interval: Interval, tolerance: float) -> Kernel | None:
+        """Return the `DampingKernel` of this family's register, if it has one."""
+        return None
+
     def other_size(
         self, options: KernelFit, kernel: Kernel, width: float, tolerance: float, *, larger: bool
     ) -> int | None:
@@ -64,4 +68,4 @@ def family_for(options: KernelFit) -> KernelFamily:
 def load_kernel(path: str | os.PathLike[str]) -> Kernel:
     """Read a stored kernel of any family. The first family words the refusal of other files."""
     families, stated = list(FAMILIES), stated_format(path)
-    return next((family for family in families if family.format == stated), families[0]).load(path)
+    return next((family for family in families if stated in family.formats), families[0]).load(path)

@@ -40,3 +40,8 @@ class KernelFit:
                 "postselection and the number of coefficients belong to an oscillator; "
                 'leave them out with register="qubits"'
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnyKernel(KernelFit):
+    """What `kernel=None` asks for: a fitted kernel, or an unfitted one where that is cheaper."""

@@ -17,11 +17,15 @@ from qiskit_cvdv_lchs.equations.stencil import Stencil
 from qiskit_cvdv_lchs.errors import InputError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.accuracy import imaginary_time_error
 from qiskit_cvdv_lchs.formulas.branches import branch_sum
+from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
 from qiskit_cvdv_lchs.formulas.options import Synthesis, scope_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.planning.planner import candidate_formulas, make_plan
-from qiskit_cvdv_lchs.planning.thresholds import LONG_AXIS, RETREAT
+from qiskit_cvdv_lchs.planning.advice import advised, warn_if_unlikely
+from qiskit_cvdv_lchs.planning.compact_source import with_compact_source
+from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.planning.search import candidate_formulas
+from qiskit_cvdv_lchs.planning.thresholds import LEAST_TOLERANCE, LONG_AXIS, RETREAT
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
@@ -36,25 +40,35 @@ class InitialValueProblem:
     size: int
 
     @cached_property
-    def gain(self) -> float:
-        """‖u(t)‖ / ‖start‖, or a lower bound where the exact solution is too dear."""
+    def _gains(self) -> tuple[float, float]:
+        """The norms of u(t) and of the whole evolved start, over the start's own."""
         problem = self.problem
         if not self.start.any():
-            return problem.norm
-        least = math.exp(-problem.interval[1]) if self.size == len(self.start) else 0.0
+            return problem.norm, problem.norm
+        least = math.exp(-problem.interval[1])
         unit = self.start / vector_norm(self.start)
         exact = problem.generator.propagate(unit, problem.time)
-        return max(
-            least, self._gain_floor(unit) if exact is None else vector_norm(exact[: self.size])
-        )
+        own = self._gain_floor(unit) if exact is None else vector_norm(exact[: self.size])
+        if self.size == len(self.start):
+            return max(least, own), max(least, own)
+        # A source's blocks stay as they are.
+        return own, math.hypot(own, vector_norm(unit[self.size :]))
+
+    @property
+    def gain(self) -> float:
+        """‖u(t)‖ / ‖start‖, or a lower bound where the exact solution is too dear."""
+        return self._gains[0]
 
     def _gain_floor(self, unit: Array) -> float:
         """Return the gain of a product formula in imaginary time, less that product's error."""
         problem, generator = self.problem, self.problem.generator
         tolerance, floor = problem.tolerance, 0.0
-        while tolerance > problem.least_tolerance:
+        while tolerance > LEAST_TOLERANCE:
             try:
-                formula = candidate_formulas(problem.with_tolerance(tolerance), scope_of(None))[0]
+                tighter, scope = problem.with_tolerance(tolerance), scope_of(None)
+                formula = candidate_formulas(tighter, scope, candidate_splittings(tighter, scope))[
+                    0
+                ]
             except OutOfReachError:
                 break
             states = branch_sum(formula, np.array([-1j]), np.ones(1), generator.embed(unit)[None])
@@ -68,6 +82,8 @@ class InitialValueProblem:
     @property
     def needed_tolerance(self) -> float:
         """The tolerance of the gate at which the solution meets the user's."""
+        with advised(self.problem, scope_of(None)):
+            self.problem.require_meaningful()
         return self.problem.tolerance * min(1.0, self.gain / max(self.problem.norm, 1e-300))
 
     def least_qubits(self, synthesis: Synthesis | None) -> int:
@@ -100,9 +116,8 @@ class InitialValueProblem:
         problem = self.problem
         if isinstance(kernel, Kernel):
             return make_plan(problem, kernel, synthesis), None
-        problem.require_resolvable()
         needed = self.needed_tolerance
-        tolerance = min(problem.tolerance, max(min(needed, at_most), problem.least_tolerance))
+        tolerance = min(problem.tolerance, max(min(needed, at_most), LEAST_TOLERANCE))
         while True:
             try:
                 plan = make_plan(
@@ -115,6 +130,7 @@ class InitialValueProblem:
                 looser = needed if tolerance < needed else tolerance * RETREAT
                 tolerance = min(problem.tolerance, looser)
         if plan.error is None or tolerance <= needed:
+            warn_if_unlikely(plan, self._gains[1], stacklevel=4)
             return plan, None if plan.error is None else problem.tolerance
         absolute = plan.problem.budget
         promised = absolute / self.gain if self.gain else math.inf
@@ -144,7 +160,8 @@ def pose(
         generator = generator.aligned()
     initial = on_grid("initial", initial, generator)
     terms = source_terms(source, generator, time)
-    whole, start = with_sources(generator, initial, terms, time)
+    equation = generator, initial, terms, time
+    whole, start = with_compact_source(*equation) or with_sources(*equation)
     if not start.any() and source is None and getattr(generator, "source", None) is None:
         raise InputError(
             "initial is zero and there is no source, so u stays zero and no quantum state can "

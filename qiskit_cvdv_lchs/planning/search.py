@@ -3,54 +3,154 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.formulas.accuracy import ideal_error
+from qiskit_cvdv_lchs.formulas.candidates import first_formulas
 from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.options import Scope
 from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.family import family_for
+from qiskit_cvdv_lchs.kernels.options import AnyKernel, KernelFit
 from qiskit_cvdv_lchs.planning import thresholds
 from qiskit_cvdv_lchs.registers.fitter import KernelFitter, gate_cost, kernel_cost
 from qiskit_cvdv_lchs.registers.plan import RESERVE, Plan
+from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.support.arrays import Interval
 
 
-class Search:
-    """Finds the cheapest plan that keeps the tolerance, or with fixed steps the most accurate."""
+def _attempts(problem: Problem, formula: Formula) -> float:
+    """Return how many times the least number of attempts the formula's spectral shift costs."""
+    return min(accuracy.shift_factor(problem, formula) / max(problem.norm, 1e-300), 1e100) ** 2
 
-    def __init__(self, problem: Problem, fitter: KernelFitter, *, fixed_steps: bool) -> None:
-        self._problem, self._fitter, self._fixed_steps = problem, fitter, fixed_steps
+
+def _weighed_cost(problem: Problem, formula: Formula) -> float:
+    """Return the planner's cost of a formula, as if its kernel were free and at its limit."""
+    return (formula.cost + 1) * _attempts(problem, formula)
+
+
+def candidate_formulas(
+    problem: Problem, scope: Scope, splittings: Sequence[Splitting], ceiling: float = math.inf
+) -> list[Formula]:
+    """Return the formulas worth a kernel, cheapest first, with the steps for an ideal one.
+
+    Args:
+        problem: What is asked for.
+        scope: The schemes to try, and any given step count.
+        splittings: The splittings to try.
+        ceiling: A weighed cost that a product formula must stay under.
+    """
+    found = [Formula.exact(each, problem.time) for each in splittings if each.exact]
+    starts = first_formulas(splittings, scope, problem.time)
+    error, target = partial(ideal_error, problem), thresholds.FORMULA_SHARE * problem.budget
+    for start in sorted(starts, key=lambda start: round(math.log(_attempts(problem, start)))):
+        most = min([ceiling, *(_cost_with_margin(problem, formula) for formula in found)])
+        if steps := scope.steps or least_steps(
+            start, error, target, most / _attempts(problem, start)
+        ):
+            found.append(start.with_steps(steps))
+    if not found:
+        raise too_many_steps(problem, starts[0])
+    return sorted(found, key=partial(_weighed_cost, problem))
+
+
+def _cost_with_margin(problem: Problem, formula: Formula) -> float:
+    """Return what a formula may come to cost with a real kernel."""
+    margin = thresholds.HIGH_ORDER_STEP_MARGIN if formula.order > 2 else thresholds.STEP_MARGIN
+    if formula.splitting.opening:
+        # A change of variables widens the kernel, whose cost can then outweigh the formula's.
+        return margin * (formula.cost + thresholds.WIDE_KERNEL_COST) * _attempts(problem, formula)
+    return margin * _weighed_cost(problem, formula)
+
+
+def compared_costs(problem: Problem, formulas: Sequence[Formula]) -> tuple[tuple[str, int], ...]:
+    """Return the cost of each route's first formula, weighed by its shift against the first's."""
+    unit = _attempts(problem, formulas[0])
+    costs = {
+        formula.splitting.name: round(formula.cost * _attempts(problem, formula) / unit)
+        for formula in reversed(formulas)
+    }
+    return tuple(sorted(costs.items(), key=lambda pair: pair[1]))
+
+
+class Search:
+    """Finds the cheapest plan that keeps the tolerance, or with fixed steps the most accurate.
+
+    Args:
+        problem: What is asked for.
+        scope: What the user's `synthesis=` leaves open.
+        options: The user's options for the kernel.
+        shared: A fitted kernel to use again if it is good enough.
+    """
+
+    def __init__(
+        self, problem: Problem, scope: Scope, options: KernelFit, shared: Kernel | None
+    ) -> None:
+        self._problem, self._scope, self._options = problem, scope, options
+        self._fitter, self._fixed_steps = KernelFitter(options, shared), scope.steps is not None
         self._target = (1 - RESERVE) * problem.budget
         self._refusals: list[OutOfReachError] = []
         self._misses: list[tuple[float, Plan]] = []
         self._errors: dict[tuple[object, ...], float] = {}
 
-    def best(self, formulas: list[Formula]) -> Plan:
-        """Return the best plan, from formulas in order of cost."""
-        best: Plan | None = None
+    def best(self, splittings: Sequence[Splitting]) -> Plan:
+        """Return the best plan on these splittings."""
+        problem = self._problem
+        best = min(self._unfitted_plans(splittings), key=self._cost, default=None)
+        most = self._cost(best) / thresholds.LEAST_FITTED_SCALE**2 if best else math.inf
+        formulas = candidate_formulas(problem, self._scope, splittings, most)
         for formula in formulas:
             ceiling = math.inf if best is None else self._ceiling(formula, best)
             if formula.cost < ceiling and (plan := next(self._plans(formula, ceiling), None)):
                 best = min(best or plan, plan, key=self._cost)
-        if best is not None:
-            return best
-        if self._misses:
-            return min(self._misses, key=lambda miss: miss[0])[1]
-        raise self._refusals[0] if self._refusals else too_many_steps(self._problem, formulas[0])
+        if best is None and self._misses:
+            best = min(self._misses, key=lambda miss: miss[0])[1]
+        if best is None:
+            raise self._refusals[0] if self._refusals else too_many_steps(problem, formulas[0])
+        return replace(best, compared=compared_costs(problem, [best.formula, *formulas]))
+
+    def _unfitted_plans(self, splittings: Sequence[Splitting]) -> Iterator[Plan]:
+        """Yield the plans that couple a single damping to a kernel that needs no fit."""
+        problem, family = self._problem, family_for(self._options)
+        for splitting in splittings:
+            if splitting.damping is None or not isinstance(self._options, AnyKernel):
+                continue
+            with suppress(OutOfReachError):
+                interval = splitting.damping.spectrum(problem.time)
+                if kernel := family.unfitted(interval, problem.budget * math.exp(interval[0])):
+                    formula = Formula.exact(splitting, problem.time).coupled_for(kernel)
+                    # Its gates are worked out here, where a limit on them can still be caught.
+                    _ = formula.cost
+                    if (error := accuracy.error_bound(problem, kernel, formula)) <= self._target:
+                        yield Plan(problem, kernel, formula, error)
 
     def _cost(self, plan: Plan) -> float:
-        return gate_cost(plan.formula.cost, plan.kernel, self._problem.shift_factor)
+        return gate_cost(plan.formula.cost, plan.kernel, self._problem.norm)
 
-    @staticmethod
-    def _ceiling(formula: Formula, best: Plan) -> float:
-        """Return the cost past which a formula cannot win. An exact one may get a lesser kernel."""
-        if formula.splitting.exact:
-            return thresholds.EXACT_ALLOWANCE * best.formula.cost + kernel_cost(best.kernel)
-        return best.formula.cost
+    def _ceiling(self, formula: Formula, best: Plan) -> float:
+        """Return the cost past which a formula cannot win, judging its kernel by the best one's."""
+        problem, kernel = self._problem, best.kernel
+        scale, gates = thresholds.LEAST_FITTED_SCALE, thresholds.LEAST_KERNEL_COST
+        if not best.is_single_damping:
+            widths = [
+                high - low
+                for low, high in (accuracy.spectrum(problem, f) for f in (formula, best.formula))
+            ]
+            # A narrower kernel takes fewer gates, and comes nearer to its least scale.
+            share = min(1.0, widths[0] / widths[1]) if widths[1] else 1.0
+            excess = kernel.scale / accuracy.shift_factor(problem, best.formula) - 1
+            scale, gates = 1 + excess * math.sqrt(share), kernel_cost(kernel) * share
+        ceiling = self._cost(best) / scale**2 / _attempts(problem, formula)
+        if formula.splitting.exact and not best.formula.splitting.exact:
+            ceiling *= thresholds.EXACT_ALLOWANCE
+        return ceiling - gates
 
     def _plans(self, formula: Formula, ceiling: float) -> Iterator[Plan]:
         """Yield plans that keep the tolerance, the most promising first."""

@@ -36,3 +36,24 @@ RETREAT = 100
 
 LONG_AXIS = 17
 """An axis of more qubits is too long for Z strings, and takes its carries in work qubits."""
+
+LEAST_FITTED_SCALE, LEAST_KERNEL_COST = 1.15, 40.0
+"""No fitted kernel does better: its scale over the limit, and the cost of its preparation. They
+tell when a kernel that needs no fit cannot be beaten."""
+
+WIDE_KERNEL_COST = 300
+"""About what the kernel of a change of variables costs, which covers three dampings."""
+
+PARAMETER_REACH = 40.0
+"""With a `Parameter` for time, the vacuum gets the Fock levels to simulate tL up to this. That
+takes 64 of them, and covers every damping that a tolerance can tell from zero."""
+
+LEAST_SUCCESS = 1e-6
+"""A success probability under this draws a warning: one sample then takes a million runs."""
+
+LEAST_TOLERANCE = 1e-10
+"""The tightest gate that is tried for a decayed solution: ten times the rounding floor."""
+
+STIFF_WIDTH = 80.0
+"""From this width of the spectrum of tL on, a plain splitting needs more Fock levels than Aer can
+hold, so a source is posed for the routes that drop dead modes."""

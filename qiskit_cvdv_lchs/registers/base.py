@@ -88,11 +88,11 @@ class Lowering(ABC):
         """Return one block's gates, inverted and controlled as the variant asks."""
         return self.variant.applied(self.plain_block(name), self.layout)
 
-    def elementary_block(self, name: str) -> list[Op]:
+    def elementary_block(self, name: str, *, keep_bases: bool = False) -> list[Op]:
         """Return `block` in elementary gates, safe from the optimiser."""
         state = self.state_of(name)
         tolerance = state.tolerance if state else self.plan.slack / self.plan.kernel.scale
-        return protected(elementary(self.block(name)), tolerance / 4)
+        return protected(elementary(self.block(name), keep_bases=keep_bases), tolerance / 4)
 
     @property
     def block_order(self) -> tuple[str, ...]:

@@ -84,7 +84,7 @@ class OscillatorLowering(Lowering):
     def kernel_description(self) -> dict[str, Any]:
         names = ("num_coefficients", "fock_cutoff", "postselection", "r", "r_prime", "offset")
         about = {name: getattr(self.target_kernel, name) for name in names}
-        return about | {"preparation": self.preparation.name}
+        return about | {"vacuum": self.plan.is_single_damping, "preparation": self.preparation.name}
 
     def hardware(self) -> dict[str, Any]:
         return {
@@ -130,13 +130,15 @@ class OscillatorRegister(Register):
     def compared_plans(
         self, plan: Callable[[KernelFit | None], Plan], options: KernelFit | None
     ) -> Iterator[Plan]:
-        yield plan(options)
-        if options is None:
+        yield (default := plan(options))
+        if options is None and not default.is_single_damping:
             # Shaping spends pulses on a higher success probability.
             with suppress(OutOfReachError):
                 yield plan(KernelFit(postselection="shaped"))
 
     def kernel_text(self, description: Mapping[str, Any]) -> str:
+        if description.get("vacuum"):
+            return f"the vacuum, with no preparation, {description['fock_cutoff']} Fock levels"
         return (
             f"{counted(description['num_coefficients'], 'coefficient')} by "
             f"{description['preparation']}, {description['postselection']} postselection, "

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.layout import Layout
-from qiskit_cvdv_lchs.circuits.ops import ROTATIONS, Op, neighbours_merged, scaled
+from qiskit_cvdv_lchs.circuits.ops import Op, neighbours_merged, scaled
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
 from qiskit_cvdv_lchs.support import limits
 
 RESERVE = 0.05
@@ -27,6 +28,7 @@ class Plan:
         error: A bound on ‖scale·B − exp(−At)‖₂ that is within the budget, or None if the user's
             own kernel or step count decides the error.
         compared: Each route that was weighed, with the planner's cost of its gates.
+        fixed_layout: The qubits, if they are those of another plan for the same gate.
     """
 
     problem: Problem
@@ -34,10 +36,13 @@ class Plan:
     formula: Formula
     error: float | None = None
     compared: tuple[tuple[str, int], ...] = ()
+    fixed_layout: Layout | None = None
 
     @property
     def layout(self) -> Layout:
         """The qubits. The pulses' ancilla, idle during the evolution, is also a work qubit."""
+        if self.fixed_layout:
+            return self.fixed_layout
         system = self.problem.generator.num_qubits
         ancillas = max(self.formula.splitting.width - system, self.kernel.num_ancillas)
         return Layout(system, self.kernel.num_qubits, ancillas)
@@ -50,8 +55,28 @@ class Plan:
 
     def at_time(self, time: float) -> Plan:
         """Return the same choices for another time."""
-        problem = replace(self.problem, time=time)
-        return Plan(problem, self.kernel, replace(self.formula, time=time), compared=self.compared)
+        problem, formula = replace(self.problem, time=time), replace(self.formula, time=time)
+        return replace(self, problem=problem, formula=formula, error=None).with_kernel(self.kernel)
+
+    @property
+    def is_single_damping(self) -> bool:
+        """Whether the kernel is coupled to a function of the evolution's one damping."""
+        return isinstance(self.kernel, DampingKernel)
+
+    def with_kernel(self, kernel: Kernel) -> Plan:
+        """Return this plan, on the same qubits, with a kernel that serves it as well."""
+        layout = self.layout
+        formula = self.formula.coupled_for(kernel, layout.system + layout.ancillas)
+        return replace(self, kernel=kernel, formula=formula, fixed_layout=layout)
+
+    def require_buildable(self) -> None:
+        """Refuse a circuit that has too many gates to be built."""
+        limits.require_at_most(
+            "the number of gates",
+            self.formula.size,
+            limits.MAX_GATES,
+            'report() counts it without a circuit, and backend="branches" evaluates it without one',
+        )
 
     def evolution(self, offset: float, stretch: Any = None) -> list[Op]:
         """Return the gates of exp(+i·offset·x̂) and of the product formula.
@@ -60,16 +85,19 @@ class Plan:
             offset: The spectral shift.
             stretch: A Qiskit parameter that multiplies the formula's time.
         """
-        limits.require_at_most(
-            "the number of gates",
-            self.formula.size,
-            limits.MAX_GATES,
-            'raise the tolerance, or evaluate it without a circuit by backend="branches"',
-        )
+        if self.formula.steps > 3:
+            self.require_buildable()
         ops = list(self.formula.ops)
         shift = [Op("couple", (), (-offset,))] if offset else []
         if stretch is not None:
-            return shift + [scaled(op, stretch) if op.name in ROTATIONS else op for op in ops]
+            # Only the vacuum takes a parameter among the kernels for a single damping.
+            factors = {
+                "rotate": stretch,
+                "couple": stretch**0.5 if self.is_single_damping else stretch,
+            }
+            return shift + [
+                scaled(op, factors[op.name]) if op.name in factors else op for op in ops
+            ]
         ops[:1] = neighbours_merged(shift + ops[:1])
         # If L is a multiple of the identity, the shift is all there is to it.
         cancelled = ops and ops[0].name == "couple" and abs(ops[0].params[0]) <= 1e-14 * abs(offset)

@@ -19,9 +19,10 @@ from qiskit_cvdv_lchs.circuits.ops import Op, inverted, scaled
 from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
 from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.kernels.options import AnyKernel, KernelFit
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.kernels.quadrature.resampling import as_quadrature, resample
+from qiskit_cvdv_lchs.kernels.quadrature.rotation import RotationKernel
 from qiskit_cvdv_lchs.preparations.base import Preparation, default_preparation
 from qiskit_cvdv_lchs.registers.base import BLOCKS, REGISTERS, Lowering, Register
 from qiskit_cvdv_lchs.registers.plan import Plan
@@ -56,7 +57,7 @@ class QubitLowering(Lowering):
     @cached_property
     def made_kernel(self) -> QuadratureKernel:
         target = self.target_kernel
-        if self.layers is None:
+        if self.layers is None or target.num_qubits == 1:
             return target
         loaded = prepared_amplitudes(magnitudes(target), layers=self.layers)
         phases = np.exp(1j * np.angle(padded(target.weights, "edge")))
@@ -120,6 +121,12 @@ class QubitRegister(Register):
         options: Mapping[str, Any],
     ) -> Lowering:
         layers = options.get("layers")
+        if plan.is_single_damping and stretch is None:
+            interval = (
+                -math.log(plan.kernel.scale),
+                accuracy.spectrum(plan.problem, plan.formula)[1],
+            )
+            plan = plan.with_kernel(RotationKernel.covering((interval[0], max(interval))))
         return QubitLowering(plan=plan, variant=variant, stretch=stretch, layers=layers)
 
     def own_kernel(
@@ -130,15 +137,15 @@ class QubitRegister(Register):
                 'preparation is for an oscillator, and method="dv" has none; leave it out'
             )
         if kernel is None or isinstance(kernel, KernelFit):
-            return replace(kernel or KernelFit(), register="qubits")
+            return replace(kernel or AnyKernel(), register="qubits")
         return kernel
 
     def compared_plans(
         self, plan: Callable[[KernelFit | None], Plan], options: KernelFit | None
     ) -> Iterator[Plan]:
-        yield (default := plan(KernelFit(register="qubits")))
+        yield (default := plan(AnyKernel(register="qubits")))
         kernel = default.kernel
-        if kernel.interval and kernel.certified_error:
+        if kernel.interval and kernel.certified_error and not default.is_single_damping:
             for width in {kernel.num_qubits - 1, kernel.num_qubits + 1} - {0}:
                 with suppress(OutOfReachError):
                     fit = QuadratureKernel.fit(
@@ -156,7 +163,7 @@ REGISTERS.add(QubitRegister())
 @lru_cache(maxsize=16)
 def _sampled_kernel(plan: Plan, any_time: bool) -> QuadratureKernel:
     """Return a quadrature that gives the plan's block, with no larger scale and no more qubits."""
-    foreign = plan.kernel.register != QubitRegister.holds
+    foreign = plan.kernel.register != QubitRegister.holds and plan.kernel.can_simulate
     if foreign and not any_time and (uniform := next(_uniform_kernels(plan), None)):
         return uniform
     # An oscillator's own nodes are exact, but uneven, so that each coupling costs more.
@@ -216,4 +223,4 @@ def _select_ops(
 
 def _damping_ops(ratio: float, ancilla: int) -> list[Op]:
     """Return the rotation that multiplies the block by `ratio`, to match a larger scale."""
-    return [Op("r", (ancilla,), (2 * math.acos(ratio), math.pi / 2))] if ratio < 1 else []
+    return [Op("r", (ancilla,), (2 * math.acos(ratio), math.pi / 2))] if ratio < 1 - 1e-14 else []

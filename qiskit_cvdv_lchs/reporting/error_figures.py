@@ -48,10 +48,16 @@ class ErrorFigures:
         self._target, self._made = lowering.target_kernel, lowering.made_kernel
         self._scale = self._plan.kernel.scale
         self._spectrum = accuracy.spectrum(self._problem, self._formula)
+        shift_factor = accuracy.shift_factor(self._problem, self._formula)
+        self._norm_bound = min(
+            shift_factor + self._formula.splitting.defect, self._problem.shift_factor
+        )
         # No scaled block can be further off than this.
-        self._worst = self._scale + self._problem.shift_factor
+        self._worst = self._scale + self._norm_bound
 
     def _exact_block(self, kernel: Kernel) -> Array | None:
+        if not kernel.can_simulate:
+            return None
         block = accuracy.exact_block(self._problem, self._formula, *kernel.branches())
         return None if block is None else kernel.scale * block
 
@@ -122,6 +128,8 @@ class ErrorFigures:
             return _measured(0)
         if self._made_block is not None and self._target_block is not None:
             return _measured(spectral_norm(self._made_block - self._target_block) / self._scale)
+        if not self._target.can_simulate:
+            return _bound(2)
         made, target = (
             kernel.scale * kernel.branches()[1] for kernel in (self._made, self._target)
         )
@@ -166,11 +174,11 @@ class ErrorFigures:
 
     @cached_property
     def _columns(self) -> tuple[Array, Array] | None:
-        """The circuit's and the exact output for each basis input, over the shift's factor."""
+        """The circuit's and the exact output for each basis input, over a bound on their norm."""
         if self._circuit_block is None:
             return None
         exact = accuracy.on_register(self._problem, self._problem.propagator)
-        return self._circuit_block / self._problem.shift_factor, exact / self._problem.shift_factor
+        return self._circuit_block / self._norm_bound, exact / self._norm_bound
 
     @property
     def fixed_scale(self) -> Figure:
@@ -202,7 +210,7 @@ class ErrorFigures:
 
     def success_probability(self) -> dict[str, float | str]:
         """Return its range over the basis inputs, and the paper's bound on its perturbation."""
-        error, shift = self.total.value / self._scale, self._problem.shift_factor / self._scale
+        error, shift = self.total.value / self._scale, self._norm_bound / self._scale
         if self._circuit_block is None:
             ends = (
                 max(self._least_gain / self._scale - error, 0.0) ** 2,

@@ -17,7 +17,7 @@ from qiskit_cvdv_lchs.support.documents import as_document, read_document
 from qiskit_cvdv_lchs.support.files import write_whole
 
 FORMAT = "qiskit-cvdv-lchs report"
-VERSION = 1
+VERSION = 2
 
 
 class Report(dict[str, Any]):
@@ -76,6 +76,7 @@ def describe(lowering: Lowering) -> dict[str, Any]:
             "order": None if exact else formula.order,
             "steps": None if exact else formula.steps,
             "compared": dict(plan.compared),
+            "classical": formula.splitting.classical,
         },
         "kernel": about_kernel,
     }

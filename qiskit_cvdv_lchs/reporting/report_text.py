@@ -56,6 +56,8 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
         ("kernel", kernel_text(report)),
         ("scale", cell(report["scale"])),
     ]
+    if classical := report["route"].get("classical"):
+        summary.append(("classical", classical))
     tables: list[Rows] = [summary]
     if window := report.get("window"):
         edge = cell(window["edge_width"])

@@ -12,7 +12,7 @@ _MAX_COUNTED_GATES = 10**6
 
 
 def _tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
-    ops = {name: lowering.elementary_block(name) for name in BLOCKS}
+    ops = {name: lowering.elementary_block(name, keep_bases=True) for name in BLOCKS}
     whole = tally(op for name in lowering.block_order for op in ops[name])
     return {name: tally(ops[name]) for name in BLOCKS} | {"whole": whole}
 

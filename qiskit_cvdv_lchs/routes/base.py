@@ -25,11 +25,13 @@ class RouteRequest:
             error that the whole gate may have.
         max_work_qubits: A cap on the work qubits, or None.
         any_time: Whether the splitting must hold for every time, and so may approximate nothing.
+        promised: Whether the tolerance is to be promised, which it is not with a given kernel.
     """
 
     problem: Problem
     max_work_qubits: int | None = None
     any_time: bool = False
+    promised: bool = True
 
     @property
     def generator(self) -> Generator:
@@ -56,14 +58,15 @@ class Route(ABC):
 
     Attributes:
         name: What reports call the route, and `Trotter(splitting=...)` selects it by.
-        kind: "product" for a plain splitting of A, which `Trotter()` may take, or "spectral" for
-            one that needs no product formula, which `Spectral()` may take.
+        kind: "product" for a plain splitting of A, which `Trotter()` may take; "spectral" for
+            one that needs no product formula, which `Spectral()` may take; "change" for a change
+            of variables; or "reference" for one that computes exp(−At) classically.
         automatic: Whether the planner tries the route when it is not asked for by name.
         rank: Routes are tried by rising rank, so cheap ones should come first.
     """
 
     name: str
-    kind: Literal["product", "spectral"] = "product"
+    kind: Literal["product", "spectral", "change", "reference"] = "product"
     automatic: bool = True
     rank: float = 100
 
@@ -74,12 +77,20 @@ class Route(ABC):
     def least_cost(self, request: RouteRequest) -> float:
         """Return a quick, optimistic cost of one stage, in CX + 5 · oscillator gates.
 
-        The planner does not split by this route if it has found one whose stage costs less.
+        The planner does not split by this route if it has found one whose stage costs less. A
+        change of variables states its whole cost, and is set against the others' whole costs.
         """
         return 0.0
 
+    def require_reach(self, request: RouteRequest) -> None:
+        """Refuse a problem on which the spectral shift or rounding would swamp this route."""
+        request.problem.require_shiftable()
+        if request.promised:
+            request.problem.require_resolvable()
+
     def checked_split(self, request: RouteRequest) -> Splitting:
         """Return `split` with every term's gates worked out, which is where limits show."""
+        self.require_reach(request)
         splitting = self.split(request)
         _ = splitting.width
         return splitting

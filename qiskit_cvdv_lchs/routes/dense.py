@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from qiskit_cvdv_lchs.circuits.frames import MAX_BASIS_QUBITS, Place
-from qiskit_cvdv_lchs.circuits.ops import basis_cx
+from qiskit_cvdv_lchs.circuits.unitary_cost import basis_cx
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting, split_by_signal
@@ -31,8 +33,10 @@ class DenseRoute(Route):
                 f'of {MAX_BASIS_QUBITS}; use splitting="auto"'
             )
         place = Place(2**width, work=request.work)
-        return split_by_signal(
+        splitting = split_by_signal(
             self.name,
             request.generator,
             lambda part: eigenbasis_terms([m.toarray() for m in part.padded_parts()], place),
         )
+        size = request.generator.size
+        return replace(splitting, classical=f"the eigenvectors of L and of H, {size} x {size}")

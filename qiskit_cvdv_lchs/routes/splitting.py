@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qiskit_cvdv_lchs.equations.combination import Component, combine
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.equations.signals import Signal
-from qiskit_cvdv_lchs.routes.terms.base import Term
+from qiskit_cvdv_lchs.routes.terms.base import Layer, Term
+from qiskit_cvdv_lchs.routes.terms.modal import ModalTerm
+from qiskit_cvdv_lchs.support.arrays import Array, Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,14 @@ class Splitting:
         literal: Whether the gates stay as the terms give them, with nothing cancelled.
         defect: A bound on what the route's own approximations change in exp(−At).
         short_parts: Smaller parts whose nested commutators have the same row and column sums.
+        classical: What was computed classically to find the terms, for the report.
+        opening: Factors that are applied once before the product, as for a change of variables.
+        closing: The same after it.
+        spectrum: The interval on which the kernel must match exp(−y) if the product formula is
+            exact. None is the spectrum of tL.
+        damping: The same evolution with all its damping in one factor, if it can be so written.
+        reduced: A smaller problem with its splitting, whose error in imaginary time is this one's
+            but for the defect.
     """
 
     name: str
@@ -34,11 +45,22 @@ class Splitting:
     literal: bool = False
     defect: float = 0.0
     short_parts: tuple[tuple[Term, ...], ...] | None = None
+    classical: str = "nothing but the kernel"
+    opening: tuple[Layer, ...] = ()
+    closing: tuple[Layer, ...] = ()
+    spectrum: Interval | None = None
+    damping: SingleDamping | None = None
+    reduced: tuple[Problem, Splitting] | None = None
 
     @property
     def terms(self) -> list[Term]:
         """The terms of all parts."""
         return [term for part in self.parts for term in part]
+
+    @property
+    def layers(self) -> list[Layer]:
+        """The opening factors, the terms and the closing factors."""
+        return [*self.opening, *self.terms, *self.closing]
 
     @cached_property
     def stage_costs(self) -> dict[int, list[int]]:
@@ -48,8 +70,39 @@ class Splitting:
     @cached_property
     def width(self) -> int:
         """One more than the highest qubit that any term touches."""
-        used = (qubit for term in self.terms for op in term.ops for qubit in op.qubits)
+        used = (qubit for layer in self.layers for op in layer.ops for qubit in op.qubits)
         return 1 + max(used, default=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class SingleDamping:
+    """An evolution whose only damping is exp(−G), so that any function of G can be coupled.
+
+    Attributes:
+        term: G.
+        time: The time that G is for. It grows in proportion.
+        unitary: The rest of the evolution. G comes right after its opening factors.
+    """
+
+    term: ModalTerm
+    time: float
+    unitary: Splitting
+
+    def spectrum(self, time: float) -> Interval:
+        """Return the interval of G at a time."""
+        low, high = self.term.bounds
+        return low * self._stretch(time), high * self._stretch(time)
+
+    def coupled_as(
+        self, angles: Callable[[Array], Array], time: float, width: int | None = None
+    ) -> Splitting:
+        """Return the splitting that couples angles(G) to the kernel, on at most `width` qubits."""
+        term = self.term.mapped(lambda values: angles(values * self._stretch(time)), width)
+        opening = (*self.unitary.opening, term)
+        return replace(self.unitary, opening=opening, spectrum=self.spectrum(time), damping=self)
+
+    def _stretch(self, time: float) -> float:
+        return time / self.time if self.time else 1.0
 
 
 def joined(name: str, components: Sequence[Component], terms: Sequence[list[Term]]) -> Splitting:

@@ -7,9 +7,10 @@ import os
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.family import FAMILIES, MAX_COMPARED_SIZE, KernelFamily
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.oscillator import storage
-from qiskit_cvdv_lchs.kernels.oscillator.fitting import coefficient_choices
+from qiskit_cvdv_lchs.kernels.oscillator.fitting import MAX_WIDTH, coefficient_choices
 from qiskit_cvdv_lchs.kernels.oscillator.kernel import OscillatorKernel
+from qiskit_cvdv_lchs.kernels.oscillator.vacuum import VacuumKernel
+from qiskit_cvdv_lchs.kernels.oscillator.wide import WideKernel
 from qiskit_cvdv_lchs.support.arrays import Interval
 
 # Qiskit takes a gate on one or two qubits for a qubit gate, and merges it with its neighbours.
@@ -20,7 +21,7 @@ class OscillatorFamily(KernelFamily):
     """Squeezed superpositions of Fock states. The size is the number of coefficients."""
 
     name = "oscillator"
-    format = storage.FORMAT
+    formats = (OscillatorKernel.format, VacuumKernel.format, WideKernel.format)
     rank = 50
 
     def serves(self, options: KernelFit) -> bool:
@@ -29,6 +30,14 @@ class OscillatorFamily(KernelFamily):
     def fit(
         self, options: KernelFit, interval: Interval, tolerance: float, size: int | None
     ) -> Kernel:
+        if interval[1] - interval[0] > MAX_WIDTH:
+            return WideKernel.covering(
+                interval,
+                tolerance,
+                num_coefficients=size or options.num_coefficients or options.max_coefficients,
+                postselection=options.postselection,
+                max_squeezing=options.max_squeezing,
+            )
         kernel = OscillatorKernel.fit(
             interval,
             tolerance,
@@ -40,6 +49,9 @@ class OscillatorFamily(KernelFamily):
         in_use = interval[1] > interval[0]
         return kernel.with_cutoff(max(kernel.fock_cutoff, _LEAST_CUTOFF)) if in_use else kernel
 
+    def unfitted(self, interval: Interval, tolerance: float) -> Kernel:
+        return VacuumKernel.covering(interval, tolerance)
+
     def size(self, kernel: Kernel) -> int:
         assert isinstance(kernel, OscillatorKernel)
         return kernel.num_coefficients
@@ -50,7 +62,9 @@ class OscillatorFamily(KernelFamily):
     def other_size(
         self, options: KernelFit, kernel: Kernel, width: float, tolerance: float, *, larger: bool
     ) -> int | None:
-        if options.num_coefficients or not 1 < self.size(kernel) <= MAX_COMPARED_SIZE:
+        if options.num_coefficients or width > MAX_WIDTH:
+            return None
+        if not 1 < self.size(kernel) <= MAX_COMPARED_SIZE:
             return None
         choices = coefficient_choices(
             width,

@@ -43,6 +43,8 @@ _MAX_REFIT_CUTOFF = 512
 _TINY_WIDTH, _TINY_WIDTH_PREMIUM, _SMALL_CUTOFF = 0.01, 1.05, 32
 # A larger fit that fails is not short of coefficients, and a second try would be slow.
 _MAX_RETRY_COUNT = 200
+# A fit on the first of these widths mostly stays small beyond it; the second holds all its reach.
+_OPEN_WIDTHS = (64.0, MAX_WIDTH)
 
 
 class Fit(NamedTuple):
@@ -183,6 +185,23 @@ def _fit(request: _Request, count: int | None, most: int, cutoff: int | None) ->
                 return _fit_count(request, count, cutoff)
             count = more
     return _fit_count(request, count, cutoff)
+
+
+@lru_cache(maxsize=32)
+def fit_without_cutoff(
+    tolerance: float, count: int | None, postselection: str, max_squeezing: float
+) -> Pairing:
+    """Return states whose certificate on all of [0, ∞) meets `tolerance` on a true oscillator."""
+    for width in _OPEN_WIDTHS:
+        request = _request(width, tolerance, postselection, max_squeezing)
+        pairing = _fit_true_oscillator(request, count or _choices(request)[-1])[2]
+        error = pairing.certificate((0.0, pairing.silent_from), None)
+        if error + rounding_allowance(pairing.scale) <= tolerance:
+            return pairing
+    raise OutOfReachError(
+        f"no kernel is found that stays within {tolerance:.3g} at every width, only within "
+        f"{error:.2g}; raise the tolerance"
+    )
 
 
 def _least_cutoff(width: float) -> int:

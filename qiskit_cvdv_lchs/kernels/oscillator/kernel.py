@@ -7,14 +7,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_cvdv_lchs.errors import InputError, LCHSError
 from qiskit_cvdv_lchs.kernels import settings
-from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.base import Kernel, stored_class
 from qiskit_cvdv_lchs.kernels.certificate import relative_certificate
 from qiskit_cvdv_lchs.kernels.fock import seed_reach, wavefunction
 from qiskit_cvdv_lchs.kernels.oscillator import storage
@@ -30,8 +30,11 @@ from qiskit_cvdv_lchs.support.documents import (
     as_document,
     check_document,
     read_document,
+    stated_format,
     write_document,
 )
+
+K = TypeVar("K", bound="OscillatorKernel")
 
 _CURVE_SAMPLES = 801
 # The share of the largest weight under which a tail is left out of the curve.
@@ -79,6 +82,9 @@ class OscillatorKernel(Kernel):
 
     register: ClassVar[str] = "oscillator"
     num_ancillas: ClassVar[int] = 1
+    format: ClassVar[str] = storage.FORMAT
+    # Twice the limit of a fit, so that every fit can be checked at twice its cutoff.
+    max_cutoff: ClassVar[int] = 2 * MAX_BRANCH_CUTOFF
 
     def __post_init__(self) -> None:
         seeds = {name: settings.unit_seed(name, getattr(self, name)) for name in storage.SEEDS}
@@ -87,8 +93,7 @@ class OscillatorKernel(Kernel):
             seeds,
             r=settings.squeezing("r", self.r),
             r_prime=settings.squeezing("r_prime", self.r_prime),
-            # Twice the limit of a fit, so that every fit can be checked at twice its cutoff.
-            fock_cutoff=settings.cutoff_for(self.fock_cutoff, longest, 2 * MAX_BRANCH_CUTOFF),
+            fock_cutoff=settings.cutoff_for(self.fock_cutoff, longest, self.max_cutoff),
             offset=real_number("offset", self.offset),
             scale=real_number("scale", self.scale, above=0),
         )
@@ -111,7 +116,7 @@ class OscillatorKernel(Kernel):
         pairing = project_weight(
             weight, r=r, r_prime=r_prime, num_coefficients=num_coefficients, fock_cutoff=fock_cutoff
         )
-        return cls._from_pairing(pairing, fock_cutoff)
+        return OscillatorKernel._from_pairing(pairing, fock_cutoff)
 
     @classmethod
     def fit(
@@ -156,7 +161,7 @@ class OscillatorKernel(Kernel):
             max_coefficients=max_coefficients,
             fock_cutoff=fock_cutoff,
         )
-        return cls._from_pairing(fit.pairing, fit.cutoff)._certify(interval, fit.error)
+        return OscillatorKernel._from_pairing(fit.pairing, fit.cutoff)._certify(interval, fit.error)
 
     @property
     def num_coefficients(self) -> int:
@@ -248,22 +253,23 @@ class OscillatorKernel(Kernel):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the kernel as data for `json.dumps`, which `from_dict` restores exactly."""
-        return as_document(storage.FORMAT, storage.VERSION, storage.encode(self))
+        return as_document(self.format, storage.VERSION, storage.encode(self))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> OscillatorKernel:
         """Restore a kernel from `to_dict`, checking its certified error against its states."""
-        return cls._restore("data", check_document("data", data, storage.FORMAT, storage.VERSION))
+        kind = stored_class(OscillatorKernel, isinstance(data, Mapping) and data.get("format"))
+        return kind._restore("data", check_document("data", data, kind.format, storage.VERSION))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the kernel to a JSON file."""
-        write_document(path, storage.FORMAT, storage.VERSION, storage.encode(self))
+        write_document(path, self.format, storage.VERSION, storage.encode(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> OscillatorKernel:
         """Read a kernel from `save`, checking its certified error against its states."""
-        document = read_document(path, storage.FORMAT, storage.VERSION)
-        return cls._restore(os.fspath(path), document)
+        kind = stored_class(OscillatorKernel, stated_format(path))
+        return kind._restore(os.fspath(path), read_document(path, kind.format, storage.VERSION))
 
     def __eq__(self, other: object) -> bool:
         return self._key == other._key if isinstance(other, OscillatorKernel) else NotImplemented
@@ -279,7 +285,7 @@ class OscillatorKernel(Kernel):
         if self.interval is not None:
             low, high = self.interval
             text += f", error {self.certified_error:.2g} on ({low:g}, {high:g})"
-        return f"<OscillatorKernel: {text}>"
+        return f"<{type(self).__name__}: {text}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
@@ -292,7 +298,7 @@ class OscillatorKernel(Kernel):
     @cached_property
     def _key(self) -> tuple[object, ...]:
         values = self.__getstate__().values()
-        return tuple(item.tobytes() if isinstance(item, np.ndarray) else item for item in values)
+        return self.format, *(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
 
     @property
     def _pairing(self) -> Pairing:
@@ -304,7 +310,7 @@ class OscillatorKernel(Kernel):
         return self._pairing.branches(self.fock_cutoff)
 
     @classmethod
-    def _from_pairing(cls, pairing: Pairing, fock_cutoff: int) -> OscillatorKernel:
+    def _from_pairing(cls: type[K], pairing: Pairing, fock_cutoff: int) -> K:
         return cls(
             coefficients=pairing.prepared,
             r_prime=pairing.r_prime,
@@ -315,7 +321,7 @@ class OscillatorKernel(Kernel):
             scale=pairing.scale,
         )
 
-    def _certify(self, interval: Interval, error: float) -> OscillatorKernel:
+    def _certify(self: K, interval: Interval, error: float) -> K:
         """Complete a kernel that nobody has seen yet."""
         vars(self).update(interval=interval, certified_error=error)
         return self

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_cvdv_lchs.kernels.certificate import relative_certificate
 from qiskit_cvdv_lchs.kernels.sampling import (
+    ROUNDING_DEPTH,
     Grid,
     Span,
     ideal_grid,
@@ -58,6 +60,12 @@ class Pairing(NamedTuple):
         reach = max(abs(end - self.offset) for end in interval)
         branches = self.ideal_branches(reach) if cutoff is None else self.branches(cutoff)
         return relative_certificate(branches, self.scale, interval)
+
+    @property
+    def silent_from(self) -> float:
+        """The y from which both f and exp(−y) are lost in rounding, on the true oscillator."""
+        reach = sum(span.frequency_reach() for span in self._spans())
+        return max(self.offset + reach, ROUNDING_DEPTH - math.log(self.scale))
 
     def _spans(self) -> tuple[Span, Span]:
         return Span(self.prepared.size, self.r_prime), Span(self.postselected.size, self.r)

@@ -7,7 +7,8 @@ import os
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.family import FAMILIES, MAX_COMPARED_SIZE, KernelFamily
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.quadrature.kernel import FORMAT, QuadratureKernel
+from qiskit_cvdv_lchs.kernels.quadrature.kernel import QuadratureKernel
+from qiskit_cvdv_lchs.kernels.quadrature.rotation import RotationKernel
 from qiskit_cvdv_lchs.support.arrays import Interval
 
 
@@ -15,7 +16,7 @@ class QuadratureFamily(KernelFamily):
     """Weights on an even grid. The size is the number of qubits."""
 
     name = "quadrature"
-    format = FORMAT
+    formats = (QuadratureKernel.format, RotationKernel.format)
     rank = 60
 
     def serves(self, options: KernelFit) -> bool:
@@ -25,6 +26,9 @@ class QuadratureFamily(KernelFamily):
         self, options: KernelFit, interval: Interval, tolerance: float, size: int | None
     ) -> Kernel:
         return QuadratureKernel.fit(interval, tolerance, num_qubits=size)
+
+    def unfitted(self, interval: Interval, tolerance: float) -> Kernel:
+        return RotationKernel.covering(interval)
 
     def size(self, kernel: Kernel) -> int:
         return kernel.num_qubits

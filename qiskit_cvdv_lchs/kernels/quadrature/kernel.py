@@ -5,23 +5,23 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import roots_legendre
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
-from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.base import Kernel, stored_class
 from qiskit_cvdv_lchs.kernels.quadrature.fitting import fit_decay
 from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.kernels.weights import Beta, Weight, evaluate_weight
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen, qubits_for
 from qiskit_cvdv_lchs.support.checks import real_number, vector, whole_number
-from qiskit_cvdv_lchs.support.documents import read_document, write_document
+from qiskit_cvdv_lchs.support.documents import read_document, stated_format, write_document
 from qiskit_cvdv_lchs.support.limits import require_at_most
 
-FORMAT, _VERSION = "qiskit-cvdv-lchs/quadrature-kernel", 1
+_VERSION = 1
 _MAX_QUBITS = 20
 _LARGEST_EXPONENT = 600
 
@@ -65,6 +65,8 @@ class QuadratureKernel(Kernel):
     offset: float
     interval: Interval | None
     certified_error: float | None
+
+    format: ClassVar[str] = "qiskit-cvdv-lchs/quadrature-kernel"
 
     def __init__(
         self, nodes: ArrayLike, weights: ArrayLike, *, interval: Interval | None = None
@@ -190,7 +192,7 @@ class QuadratureKernel(Kernel):
             (4, 1.3, True)
         """
         nodes, weights = fit_decay(interval, tolerance, num_qubits, max_scale, max_qubits)
-        return cls(nodes, weights, interval=interval)
+        return QuadratureKernel(nodes, weights, interval=interval)
 
     @property
     def num_qubits(self) -> int:
@@ -209,18 +211,19 @@ class QuadratureKernel(Kernel):
             "nodes": self.nodes.tolist(),
             "weights": {"real": self.weights.real.tolist(), "imag": self.weights.imag.tolist()},
         }
-        write_document(path, FORMAT, _VERSION, body)
+        write_document(path, self.format, _VERSION, body)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> QuadratureKernel:
         """Read a file that `save` wrote. The certificate is computed anew."""
-        document = read_document(path, FORMAT, _VERSION)
+        kind = stored_class(QuadratureKernel, stated_format(path))
+        document = read_document(path, kind.format, _VERSION)
         try:
             parts = [vector("weights", document["weights"][part]) for part in ("real", "imag")]
             if parts[0].size != parts[1].size:
                 raise InputError("the two parts of weights differ in length")
             weights = parts[0] + 1j * parts[1]
-            kernel = cls(document["nodes"], weights, interval=document.get("interval"))
+            kernel = kind(document["nodes"], weights, interval=document.get("interval"))
             if (sizing := document.get("sizing")) is not None:
                 vars(kernel)["sizing"] = _checked_sizing(QuadratureSizing(**sizing), kernel)
         except (KeyError, TypeError, ValueError) as error:
@@ -230,7 +233,8 @@ class QuadratureKernel(Kernel):
 
     def _value(self) -> tuple[object, ...]:
         # Adding zero turns −0.0 into 0.0, so that equal numbers have equal bytes.
-        return (self.nodes + 0).tobytes(), (self.weights + 0).tobytes(), self.interval, self.sizing
+        arrays = (self.nodes + 0).tobytes(), (self.weights + 0).tobytes()
+        return self.format, *arrays, self.interval, self.sizing
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, QuadratureKernel) and self._value() == other._value()
@@ -248,7 +252,7 @@ class QuadratureKernel(Kernel):
             text += (
                 f", interval=({low:.5g}, {high:.5g}), certified_error={self.certified_error:.3g}"
             )
-        return f"<QuadratureKernel: {text}>"
+        return f"<{type(self).__name__}: {text}>"
 
 
 def _checked_sizing(sizing: QuadratureSizing, kernel: QuadratureKernel) -> QuadratureSizing:

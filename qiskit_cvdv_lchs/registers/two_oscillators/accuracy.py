@@ -34,6 +34,7 @@ class MeanProblem(Problem):
     @cached_property
     def interval(self) -> Interval:
         """An interval that holds the spectrum of τL for every τ in [0, t]."""
+        self.at(1.0).require_shiftable()
         low, high = self.at(1.0).interval
         return min(low, 0.0), max(high, 0.0)
 

@@ -130,7 +130,7 @@ def _window(problem: MeanProblem, error: float) -> TimeWindow:
 
 def _starts(problem: MeanProblem, scope: Scope) -> list[Formula]:
     """Return the formulas to search from. No eigenvalue is clipped, since τ starts at zero."""
-    splittings = candidate_splittings(problem, scope, any_time=True)
+    splittings = candidate_splittings(problem, scope, any_time=True, promised=False)
     exact = [Formula.exact(each, problem.time) for each in splittings if each.exact]
     return exact + first_formulas(splittings, scope, problem.time)
 

@@ -5,18 +5,20 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from functools import cached_property
 
+import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_cvdv_lchs.circuits.ops import Op, controlled
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 
 
-class Term(ABC):
-    """A Hermitian G whose exponential has an exact circuit.
+class Layer(ABC):
+    """One factor of a circuit, with its gates and its action on vectors.
 
     Attributes:
-        coupled: Whether G is a piece of L, and so enters as x̂⊗G, or a piece of H.
+        coupled: Whether it is exp(−iθ x̂⊗G), as for a piece G of L, or leaves the kernel alone.
         bounds: An interval that holds the spectrum of G.
         effort: About how many passes over the states `evolve` makes.
     """
@@ -27,17 +29,42 @@ class Term(ABC):
 
     @property
     def rotation(self) -> str:
-        """The name of the `Op` that carries this term's angle."""
+        """The name of the `Op` that carries the angle θ."""
         return "couple" if self.coupled else "rotate"
 
     @property
     @abstractmethod
     def ops(self) -> list[Op]:
-        """The gates of exp(−i x̂⊗G) or exp(−iG); scaling their rotations scales the exponent."""
+        """The gates at θ = 1. Scaling their rotations scales θ, and the others cancel in pairs."""
 
     @abstractmethod
     def evolve(self, states: Array, angles: Array) -> Array:
         """Return exp(−i·angles[k]·G) times the matrix states[k]; `states` may be reused."""
+
+
+class Term(Layer):
+    """A Hermitian G whose exponential has an exact circuit.
+
+    A subclass sets `coupled` and `bounds`, and gives `ops` and `matrix`. For a large register it
+    also gives a fast `evolve`, whose angles may be complex.
+    """
+
+    def evolve(self, states: Array, angles: Array) -> Array:
+        """Return exp(−i·angles[k]·G) times the matrix states[k]; `states` may be reused."""
+        values, vectors = self._eigenpairs
+        factors = np.exp(-1j * np.outer(angles, values))[:, :, None]
+        return np.asarray(vectors @ (factors * (vectors.conj().T @ states)))
+
+    @cached_property
+    def _eigenpairs(self) -> tuple[Array, Array]:
+        matrix = self.matrix()
+        limits.require_at_most(
+            "the size of a term with no evolve of its own",
+            matrix.shape[0],
+            limits.MAX_DENSE_DIMENSION,
+            f"give {type(self).__name__} one",
+        )
+        return np.linalg.eigh(matrix.toarray())
 
     @abstractmethod
     def matrix(self) -> sparse.csr_array:

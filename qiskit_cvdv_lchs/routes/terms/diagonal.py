@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+from qiskit_cvdv_lchs.circuits.diagonals import diagonal_ops
 from qiskit_cvdv_lchs.circuits.frames import DenseFrame, Frame, Place
 from qiskit_cvdv_lchs.circuits.ops import Op, conjugated
 from qiskit_cvdv_lchs.routes.terms.base import Term
@@ -20,29 +21,31 @@ class DiagonalTerm(Term):
     def __init__(self, values: Array, frame: Frame, place: Place, *, coupled: bool) -> None:
         self._values, self._frame, self._place = values, frame, place
         self.coupled = coupled
-        self.effort = 1 + place.length // 16 if isinstance(frame, DenseFrame) else 2
+        self.effort = frame.effort
         self.bounds = (float(values.min()), float(values.max()))
 
     @cached_property
     def ops(self) -> list[Op]:
         if self.bounds[0] == self.bounds[1]:
             return [Op(self.rotation, (), self.bounds[:1])]
-        body = self._frame.diagonal(self._values, self._place, self.rotation)
-        return conjugated(self._frame.gates(self._place), body)
+        frame, place = self._frame, self._place
+        columns, work = {0: frame.on_mode_qubits(self._values)}, place.work[frame.num_work_qubits :]
+        body = diagonal_ops(columns, frame.mode_qubits(place), work, self.rotation)
+        return conjugated(frame.gates(place), body)
 
     def evolve(self, states: Array, angles: Array) -> Array:
         if self.bounds[0] == self.bounds[1]:
             states *= np.exp(-1j * self.bounds[0] * angles)[:, None, None]
             return states
         factors = np.exp(-1j * np.outer(angles, self._values))[:, None, :, None]
-        evolved = self._frame.apply(self._place.view(states), factors)
+        evolved = self._frame.leave(factors * self._frame.enter(self._place.view(states)))
         return np.ascontiguousarray(evolved).reshape(states.shape)
 
     def matrix(self) -> sparse.csr_array:
         if type(self._frame) is Frame:
             return self._place.spread(sparse.diags_array(self._values))
         identity = np.eye(self._place.length, dtype=complex)[None, None]
-        dense = self._frame.apply(identity, self._values[None, None, :, None])[0, 0]
+        dense = self._frame.leave(self._values[:, None] * self._frame.enter(identity))[0, 0]
         return self._place.spread(sparse.csr_array(dense))
 
 

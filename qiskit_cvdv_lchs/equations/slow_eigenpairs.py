@@ -1,0 +1,160 @@
+"""The slowest modes of a tridiagonal axis: in closed form, or from a tridiagonal eigensolver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import eigsh
+
+from qiskit_cvdv_lchs.equations.generator import ROUNDING
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+class Bands(NamedTuple):
+    """The entries of an axis, as `Axis` holds them."""
+
+    diagonal: Array
+    forward: Array
+    backward: Array
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the matrix is real and symmetric."""
+        real = not any(np.iscomplexobj(band) and band.imag.any() for band in self)
+        return real and np.array_equal(self.forward, self.backward)
+
+    @property
+    def rounding(self) -> float:
+        """How far rounding can move an eigenvalue that is computed from the entries."""
+        return 4 * ROUNDING * float(sum(np.abs(band).max() for band in self))
+
+
+class Eigenpairs(NamedTuple):
+    """The slow modes of a normal matrix.
+
+    Attributes:
+        values: Their eigenvalues, by rising real part.
+        vectors: Their orthonormal columns.
+        gap: A lower bound on the real part of every other eigenvalue.
+        residual: They are exact for a normal matrix that is within this of the given one.
+        closed_form: Whether no eigensolver was needed.
+    """
+
+    values: Array
+    vectors: Array
+    gap: float
+    residual: float
+    closed_form: bool
+
+
+def least_rate(bands: Bands) -> float | None:
+    """Return an upper bound on the least real part of an eigenvalue, for a normal axis."""
+    if form := _closed_form(bands, 1):
+        return float(form[0][0].real)
+    if not bands.is_symmetric:
+        return None
+    if bands.forward[-1]:
+        return float(_ring_eigenpairs(bands, 1)[0][0]) + bands.rounding
+    return float(_open_eigenvalues(bands, 0, 0)[0]) + bands.rounding
+
+
+def slow_eigenpairs(bands: Bands, span: float, most: int) -> Eigenpairs | None:
+    """Return the modes within `span` of the slowest; None if there are more than `most`."""
+    if form := _closed_form(bands, most + 1):
+        values, vectors = form
+        count = int(np.sum(values.real < values[0].real + span))
+        if count > most:
+            return None
+        return Eigenpairs(values[:count], vectors(count), float(values[count].real), 0.0, True)
+    if not bands.is_symmetric:
+        return None
+    # A ring without its last point is an open chain, whose eigenvalues interlace the ring's.
+    ring = bool(bands.forward[-1])
+    chain = Bands(*(band[:-1] for band in bands)) if ring else bands
+    cut = _open_eigenvalues(chain, 0, 0)[0] + span
+    if _open_eigenvalues(chain, most - ring, most - ring)[0] < cut:
+        return None
+    diagonal, bonds = chain.diagonal.real, chain.forward[:-1].real
+    values, vectors = linalg.eigh_tridiagonal(
+        diagonal, bonds, select="v", select_range=(-np.inf, cut)
+    )
+    gap = float(_open_eigenvalues(chain, len(values), len(values))[0])
+    if ring:
+        limits = np.r_[values, gap] + bands.rounding
+        values, vectors = _ring_eigenpairs(bands, len(values) + 1)
+        if np.any(values > limits):
+            return None
+    vectors = np.linalg.qr(vectors)[0]
+    residual = float(np.linalg.norm(_matrix(bands) @ vectors - vectors * values))
+    return Eigenpairs(values, vectors, gap - bands.rounding, 2 * residual, False)
+
+
+def _open_eigenvalues(bands: Bands, first: int, last: int) -> Array:
+    diagonal, bonds = bands.diagonal.real, bands.forward[:-1].real
+    return np.asarray(
+        linalg.eigvalsh_tridiagonal(diagonal, bonds, select="i", select_range=(first, last))
+    )
+
+
+def _matrix(bands: Bands) -> sparse.csc_array:
+    diagonal, bonds = bands.diagonal.real, bands.forward.real
+    last = len(diagonal) - 1
+    entries = [diagonal, bonds[:-1], bonds[:-1], bonds[-1:], bonds[-1:]]
+    return sparse.diags_array(entries, offsets=[0, 1, -1, last, -last], format="csc")
+
+
+def _ring_eigenpairs(bands: Bands, count: int) -> tuple[Array, Array]:
+    radii = np.abs(bands.forward) + np.roll(np.abs(bands.forward), 1)
+    below = float(np.min(bands.diagonal.real - radii)) - 1e3 * bands.rounding
+    start = np.random.default_rng(0).normal(size=len(radii))
+    values, vectors = eigsh(_matrix(bands), count, sigma=below, v0=start)
+    rising = np.argsort(values)
+    return values[rising], vectors[:, rising]
+
+
+def _closed_form(bands: Bands, count: int) -> tuple[Array, Callable[[int], Array]] | None:
+    """Return the first eigenvalues of a uniform diffusive axis, and a maker of their vectors."""
+    diagonal, forward, backward = bands
+    size = len(diagonal)
+    if size < 4 or any(np.iscomplexobj(band) for band in bands) or forward[0] + backward[0] >= 0:
+        return None
+    centre, ahead, behind = float(diagonal[1]), float(forward[0]), float(backward[0])
+    if (
+        np.any(diagonal[1:-1] != centre)
+        or np.any(forward[:-1] != ahead)
+        or np.any(backward[:-1] != behind)
+    ):
+        return None
+    ends = (diagonal[0], diagonal[-1], forward[-1], backward[-1])
+    numbers, sites = np.arange(count), np.arange(size)[:, None]
+    if ends == (centre, centre, ahead, behind):
+        angles = math.tau / size * ((numbers + 1) // 2) * (-1) ** numbers
+        # Without a drift, the waves k and −k can be real: cos ± sin.
+        wave: Callable[[Array], Array] = _cas if ahead == behind else _cis
+    elif ahead == behind and ends == (centre, centre, 0, 0):
+        angles, sites, wave = math.pi * (numbers + 1) / (size + 1), sites + 1, np.sin
+    elif ahead == behind and ends == (centre + ahead, centre + ahead, 0, 0):
+        angles, sites, wave = math.pi * numbers / size, sites + 0.5, np.cos
+    else:
+        return None
+    # Summed in this order, the large entries of a fine grid cancel with no rounding.
+    values = math.fsum((centre, ahead, behind)) - 2 * (ahead + behind) * np.sin(angles / 2) ** 2
+
+    def vectors(kept: int) -> Array:
+        columns = wave(sites * angles[:kept])
+        columns /= np.linalg.norm(columns, axis=0)
+        return columns
+
+    return values + 1j * (ahead - behind) * np.sin(angles), vectors
+
+
+def _cas(angles: Array) -> Array:
+    return np.asarray(np.cos(angles - math.pi / 4))
+
+
+def _cis(angles: Array) -> Array:
+    return np.asarray(np.exp(1j * angles))

@@ -1,0 +1,93 @@
+"""A kernel for a spectrum too wide to simulate in Fock levels, certified for a true oscillator."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_cvdv_lchs.kernels import settings
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.oscillator.fitting import fit_without_cutoff
+from qiskit_cvdv_lchs.kernels.oscillator.kernel import OscillatorKernel
+from qiskit_cvdv_lchs.kernels.oscillator.pairing import rounding_allowance
+from qiskit_cvdv_lchs.kernels.sampling import Span, squeezed_state
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen, qubits_for
+
+
+class WideKernel(OscillatorKernel):
+    """Its transfer function follows exp(−y) down, and then stays negligible for good.
+
+    So the same states serve every width. The `fock_cutoff` is what a simulation would take: it
+    sets the width of the gate, and no array of that size is made.
+    """
+
+    format: ClassVar[str] = "qiskit-cvdv-lchs/wide-kernel"
+    can_simulate: ClassVar[bool] = False
+    max_cutoff: ClassVar[int] = 2**400
+
+    @classmethod
+    def covering(
+        cls,
+        interval: Interval,
+        tolerance: float,
+        *,
+        num_coefficients: int | None,
+        postselection: str,
+        max_squeezing: float,
+    ) -> WideKernel:
+        """Return a fit whose certificate on the true oscillator is within `tolerance`."""
+        low, high = interval = settings.spectral_interval(interval)
+        pairing = fit_without_cutoff(tolerance, num_coefficients, postselection, max_squeezing)
+        shifted = pairing._replace(
+            offset=pairing.offset + low, scale=pairing.scale * math.exp(-low)
+        )
+        # Among M levels the transfer function comes back near y = 2√M.
+        kernel = cls._from_pairing(shifted, 2 ** qubits_for(math.ceil((high - low + 64) ** 2 / 4)))
+        return kernel._certify(interval, sum(kernel._measure(interval)))
+
+    def certificate(self, interval: Interval) -> float:
+        """Bound the error on a true oscillator, for every H and every tL within `interval`."""
+        low, high = settings.spectral_interval(interval)
+        live = low, min(high, max(low, self._pairing.silent_from))
+        return math.exp(-low) * self._pairing.certificate(live, None)
+
+    def transfer(self, y: ArrayLike) -> Array:
+        """Return f(y), the kernel's stand-in for exp(−y), on a true oscillator."""
+        points, end = np.asarray(y, dtype=float), self._pairing.silent_from
+        reach = max(end - self.offset, self.offset - float(points.min()))
+        return np.asarray(super().on_device(reach).transfer(np.minimum(points, end)))
+
+    def prepared_state(self) -> Array:
+        """Return the Fock amplitudes of ψ after its squeeze, as far as it reaches."""
+        return _as_far_as_it_reaches(self.coefficients, self.r_prime)
+
+    def postselected_state(self) -> Array:
+        """Return the Fock amplitudes of φ after its squeeze, as far as it reaches."""
+        return _as_far_as_it_reaches(self.postselection_coefficients, self.r)
+
+    def refinements(self) -> list[Kernel]:
+        return []
+
+    def on_device(self, reach: float) -> Kernel:
+        return self
+
+    @cached_property
+    def _branches(self) -> tuple[Array, Array]:
+        """An even grid of positions that fills a register. Its size grows as the width."""
+        nodes, weights = self.ideal_branches()
+        extra = (2 ** qubits_for(len(nodes)) - len(nodes)) // 2
+        step = (nodes[-1] - nodes[0]) / (len(nodes) - 1)
+        indices = np.arange(len(nodes) + 2 * extra)
+        return frozen(step * (indices - indices[-1] / 2)), frozen(np.pad(weights, extra))
+
+    def _measure(self, interval: Interval) -> tuple[float, float]:
+        unit = math.exp(-interval[0])
+        return self.certificate(interval) / unit, rounding_allowance(self.scale / unit, interval[0])
+
+
+def _as_far_as_it_reaches(seed: Array, r: float) -> Array:
+    return squeezed_state(seed, r, 2 ** qubits_for(Span(len(seed), r).fock_reach()))

@@ -1,0 +1,46 @@
+"""Kernels that need no fit, and are exact where the evolution has one damping exp(−G) only."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.settings import spectral_interval
+from qiskit_cvdv_lchs.support.arrays import Array, Interval
+
+# The transfer function is a sum of waves in the angle, and this many samples fall on the shortest.
+_SAMPLES_PER_WAVE = 64
+
+
+class DampingKernel(Kernel):
+    """A fixed register to which a function of G is coupled, in place of G itself.
+
+    Its scale is exp(−y₀), where y₀ starts its interval.
+    """
+
+    @abstractmethod
+    def angles_above(self, depths: Array) -> Array:
+        """Return the couplings that damp by exp(−depths), for depths from 0 on."""
+
+    def angles(self, exponents: Array) -> Array:
+        """Return the couplings for eigenvalues of G. Those below y₀ get none."""
+        depths = exponents + math.log(self.scale)
+        # A root would blow the rounding of y₀ up to a rotation of its own.
+        return self.angles_above(np.where(depths > 1e-14 * np.abs(exponents), depths, 0.0))
+
+    def transfer(self, y: ArrayLike) -> Array:
+        """Return the factor by which the gate, with its scale, damps an eigenvalue y of G."""
+        return super().transfer(self.angles(np.asarray(y, dtype=float)))
+
+    def certificate(self, interval: Interval) -> float:
+        """Return the largest error of `transfer` on `interval`, which bounds a single damping's."""
+        low, high = spectral_interval(interval)
+        reach = float(self.angles(np.array(high)) * np.abs(self.branches()[0]).max())
+        count = _SAMPLES_PER_WAVE * min(1 + math.ceil(reach / math.tau), 256)
+        points = low + (high - low) * np.linspace(0, 1, count) ** 2
+        # A peak that falls between two samples is under 1% higher than they are.
+        return 1.01 * float(np.abs(self.transfer(points) - np.exp(-points)).max())

@@ -1,0 +1,46 @@
+"""A constant source as one more entry of the state, in place of a second copy of the register.
+
+The copy keeps a grid's structure, but its entries never decay. With one entry a stiff problem
+keeps its few live modes, and a dense one its size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
+from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
+from qiskit_cvdv_lchs.equations.sources import SourceTerm
+from qiskit_cvdv_lchs.equations.stencil import as_stencil
+from qiskit_cvdv_lchs.planning.thresholds import STIFF_WIDTH
+from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+
+
+def with_compact_source(
+    generator: Generator, initial: Array, terms: Sequence[SourceTerm], time: float
+) -> tuple[Generator, Array] | None:
+    """Return [[A, −b/β], [0, 0]] and the start (u, β), or None where the copy serves better."""
+    size = generator.size
+    constant = len(terms) == 1 and terms[0].signal is None and not generator.time_dependent
+    if not (constant and time and size < DIAGONALISABLE_SIZE):
+        return None
+    low, high = generator.spectral_interval(time)
+    too_large = 2 * size > DIAGONALISABLE_SIZE and as_stencil(generator) is None
+    if high - low < STIFF_WIDTH and not too_large:
+        return None
+    source = terms[0].values
+
+    def augmented(weight: float) -> Generator:
+        column = sparse.csr_array(-source[:, None] / weight)
+        rows = sparse.hstack([generator.to_sparse(), column])
+        return MatrixGenerator(sparse.vstack([rows, sparse.csr_array((1, size + 1))]))
+
+    # With β as long as what the source adds to u, neither part of the state swamps the other.
+    weight = time * vector_norm(source)
+    with np.errstate(all="ignore"):
+        response = vector_norm(augmented(weight).propagator(time)[:-1, -1])
+    weight *= response if 1e-100 < response < 1e100 else 1.0
+    return augmented(weight), np.r_[initial, weight]

@@ -1,0 +1,143 @@
+"""Planning around a kernel that the user gives."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.errors import InputError, LCHSError, LCHSWarning
+from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
+from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.options import Scope
+from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.kernels.oscillator.vacuum import VacuumKernel
+from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
+from qiskit_cvdv_lchs.planning.search import candidate_formulas, compared_costs
+from qiskit_cvdv_lchs.planning.thresholds import (
+    FAR_OFF,
+    FORMULA_SHARE,
+    LEAST_KERNEL_SHARE,
+    PARAMETER_REACH,
+)
+from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.support.arrays import spectral_norm
+
+
+def plan_around_kernel(problem: Problem, kernel: Kernel, scope: Scope) -> Plan:
+    """Return the cheapest formula that adds no more than its share to a kernel's own error."""
+    splittings = _splittings_for(problem, kernel, scope)
+    if damped := _single_damping(problem, kernel, splittings):
+        plan = Plan(problem, kernel, damped, compared=compared_costs(problem, [damped]))
+    else:
+        kernel = kernel.for_any_evolution(LEAST_KERNEL_SHARE * problem.tolerance)
+        formulas = candidate_formulas(problem, scope, splittings)
+        formula = _formula_for(problem, kernel, formulas, scope)
+        compared = compared_costs(problem, [formula, *formulas])
+        plan = Plan(problem, kernel, formula, compared=compared)
+    warn_if_far_off(plan, stacklevel=5)
+    return plan
+
+
+def plan_for_any_time(problem: Problem, kernel: Kernel | KernelFit | None, scope: Scope) -> Plan:
+    """Return a plan at the time 1 in which nothing depends on that value."""
+    splittings = candidate_splittings(problem, scope, any_time=True, promised=False)
+    if kernel is None or isinstance(kernel, VacuumKernel):
+        reach = kernel.interval[1] if kernel and kernel.interval else PARAMETER_REACH
+        vacuum = VacuumKernel.covering((0.0, reach), problem.tolerance)
+        no_growth = problem.interval[0] >= -problem.rounding_floor
+        if no_growth and (damped := _single_damping(problem, vacuum, splittings)):
+            return Plan(problem, vacuum, damped, compared=compared_costs(problem, [damped]))
+    no_steps_to_choose = not scope.schemes or (scope.steps and len(scope.schemes) == 1)
+    if not (isinstance(kernel, Kernel) and no_steps_to_choose):
+        raise InputError(
+            "time is a Parameter, so no kernel or step count can be chosen for it; give a number, "
+            "or both kernel= and synthesis=Trotter(steps=...)"
+        )
+    kernel = kernel.for_any_evolution(LEAST_KERNEL_SHARE * problem.tolerance)
+    formulas = candidate_formulas(problem, scope, splittings)
+    return Plan(problem, kernel, formulas[0], compared=compared_costs(problem, formulas))
+
+
+def _splittings_for(problem: Problem, kernel: Kernel, scope: Scope) -> list[Splitting]:
+    """Return splittings of A as it is, unless the kernel covers only a change of variables."""
+    plain, changes = scope.only(changes=False), scope.only(changes=True)
+    if kernel.interval and changes.routes and kernel.interval[0] > problem.interval[0] + FAR_OFF:
+        low, high = kernel.interval
+        with suppress(LCHSError):
+            if covered := [
+                each
+                for each in candidate_splittings(problem, changes)
+                if each.spectrum and low - FAR_OFF < each.spectrum[0] < high
+            ]:
+                return covered
+    return candidate_splittings(problem, plain if plain.routes else scope, promised=False)
+
+
+def _single_damping(
+    problem: Problem, kernel: Kernel, splittings: list[Splitting]
+) -> Formula | None:
+    """Return the cheapest formula for a kernel that needs a single damping, if there is one."""
+    formulas = [
+        Formula.exact(each, problem.time).coupled_for(kernel)
+        for each in splittings
+        if each.damping and isinstance(kernel, DampingKernel)
+    ]
+    return min(formulas, key=lambda formula: formula.cost, default=None)
+
+
+def _formula_for(
+    problem: Problem, kernel: Kernel, formulas: list[Formula], scope: Scope
+) -> Formula:
+    if formulas[0].splitting.exact or (scope.steps and len(formulas) == 1):
+        return formulas[0]
+    target, branches = FORMULA_SHARE * problem.budget, kernel.branches()
+    exact_block = cache(lambda: accuracy.exact_block(problem, formulas[0], *branches))
+
+    def added_error(formula: Formula) -> float:
+        if formula.splitting.signals:
+            return accuracy.imaginary_time_error(problem, formula)
+        bound = accuracy.trotter_bound(problem, kernel, formula)
+        measurable = accuracy.can_measure(problem, formula, accuracy.num_branches(kernel))
+        if bound <= target or not measurable or (exact := exact_block()) is None:
+            return bound
+        return kernel.scale * spectral_norm(accuracy.block(problem, formula, *branches) - exact)
+
+    if scope.steps:
+        return min(formulas, key=lambda formula: max(added_error(formula), target))
+    best = None
+    for formula in formulas:
+        if steps := least_steps(formula, added_error, target, best.cost if best else math.inf):
+            best = formula.with_steps(steps)
+    if best is None:
+        raise too_many_steps(problem, formulas[0])
+    return best
+
+
+def warn_if_far_off(plan: Plan, *, stacklevel: int = 4) -> None:
+    """Warn if a given kernel is far from exp(−y) somewhere on the spectrum."""
+    problem, kernel = plan.problem, plan.kernel
+    low, high = accuracy.spectrum(problem, plan.formula)
+    points = np.linspace(low, high, 513)
+    deviation = float(np.abs(kernel.transfer(points) - np.exp(-points)).max())
+    allowed = max(FAR_OFF, problem.tolerance)
+    if kernel.interval and not kernel.interval[0] <= low <= high <= kernel.interval[1]:
+        allowed = min(allowed, max(problem.tolerance, 10 * (kernel.certified_error or 0)))
+    if deviation > allowed * problem.norm:
+        remedy = "leave kernel out, or fit one to that interval"
+        if plan.is_single_damping:
+            remedy = "give a kernel that covers that interval, as VacuumKernel.covering makes one"
+        warnings.warn(
+            f"the given kernel is off by up to {deviation / problem.norm:.2g} times ||exp(-At)|| "
+            f"on this generator's spectrum, [{low:.4g}, {high:.4g}] for tL; {remedy}",
+            LCHSWarning,
+            stacklevel=stacklevel,
+        )

@@ -1,0 +1,200 @@
+"""The part of exp(−At) that has not died out, as V·exp(−T)·W with T triangular.
+
+Eigenvalues that lie close together have nearly parallel eigenvectors. They stay together in one
+block of T, and only the blocks are separated (Bavely and Stewart, 1979).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
+
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
+from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
+from qiskit_cvdv_lchs.routes.base import RouteRequest
+from qiskit_cvdv_lchs.routes.variables.scaling import best_scaling, scaled, taming_logs
+from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+
+# How much further than the budget a mode must have decayed to be left out unseen. A mode with
+# nearly parallel neighbours can outweigh its decay, which the later margins allow for.
+_MARGINS = (0.0, 6.0, 16.0, 40.0)
+_UNSEEN_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """V·exp(−T)·W.
+
+    Attributes:
+        right: V, with a column for each mode.
+        exponent: T, upper triangular.
+        left: W, with a row for each mode.
+        edges: Where each diagonal block of T starts, and where the last one ends.
+    """
+
+    right: Array
+    exponent: Array
+    left: Array
+    edges: tuple[int, ...]
+
+    @property
+    def count(self) -> int:
+        """The number of modes."""
+        return len(self.exponent)
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The modes of each block."""
+        return [slice(*ends) for ends in pairwise(self.edges)]
+
+    def propagator(self) -> Array:
+        """Return V·exp(−T)·W."""
+        decays = linalg.block_diag(*(_decay(self.exponent[b, b]) for b in self.blocks))
+        return np.asarray(self.right @ decays @ self.left)
+
+    def clustered(self, distance: float) -> Modes:
+        """Return the same product, with blocks of eigenvalues that are `distance` apart or more."""
+        values = np.diag(self.exponent)
+        labels = connected_components(np.abs(values[:, None] - values) < distance)[1]
+        triangle, turn = self.exponent, np.eye(self.count, dtype=complex)
+        for label in np.flatnonzero(np.bincount(labels) > 1):
+            if np.ptp(np.flatnonzero(members := labels == label)) >= members.sum():
+                triangle, turn = _moved_first(members, triangle, turn)
+                labels = np.r_[labels[members], labels[~members]]
+        edges = (0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), self.count)
+        right, left, exponent = self.right @ turn, turn.conj().T @ self.left, triangle.copy()
+        _separate(right, exponent, left, edges)
+        modes = Modes(right, exponent, left, edges)
+        for block in modes.blocks:
+            right[:, block], factor = linalg.qr(
+                right[:, block], mode="economic", check_finite=False
+            )
+            left[block] = factor @ left[block]
+            exponent[block, block] = np.triu(
+                factor @ exponent[block, block] @ np.linalg.inv(factor)
+            )
+        return modes
+
+    def without_dead(self, allowed: float) -> Modes:
+        """Drop the lightest blocks while their norms add up to less than `allowed`."""
+        blocks = self.blocks
+        # Each block's columns of V are orthonormal.
+        weights = np.array(
+            [spectral_norm(_decay(self.exponent[b, b]) @ self.left[b]) for b in blocks]
+        )
+        rising = np.argsort(weights)
+        dead = set(rising[:-1][np.cumsum(weights[rising])[:-1] < allowed])
+        live = [np.arange(b.start, b.stop) for index, b in enumerate(blocks) if index not in dead]
+        kept, edges = np.concatenate(live), (0, *np.cumsum([len(each) for each in live]).tolist())
+        return Modes(self.right[:, kept], self.exponent[np.ix_(kept, kept)], self.left[kept], edges)
+
+    def diagonal(self) -> Modes:
+        """Return the product with the entries off the diagonal of T left out."""
+        exponent = np.diag(np.diag(self.exponent))
+        return Modes(self.right, exponent, self.left, tuple(range(self.count + 1)))
+
+    def rescaled(self, floor: float) -> Modes:
+        """Return the same product with the modes scaled for the least scale of its circuit."""
+        right, left = self.right, self.left
+        lengths = np.linalg.norm(left, axis=1)
+        even, tame = np.log(lengths) / 2, taming_logs(self.exponent)
+        for block in self.blocks:
+            # The whole block moves, so that its parts of V and of W have the same size.
+            tame[block] += np.log(np.max(lengths[block] * np.exp(-tame[block]))) / 2
+        grams = right.conj().T @ right, left @ left.conj().T
+        logs = best_scaling([self.exponent], grams, [even, tame], floor)
+        scales = np.exp(logs)
+        return Modes(
+            right * scales, scaled(self.exponent, logs), left / scales[:, None], self.edges
+        )
+
+
+def _decay(block: Array) -> Array:
+    return np.exp(-block) if len(block) == 1 else np.asarray(linalg.expm(-block))
+
+
+def _moved_first(chosen: Array, triangle: Array, vectors: Array) -> tuple[Array, Array]:
+    """Reorder a Schur form so that the chosen eigenvalues come first."""
+    triangle, vectors = lapack.ztrsen(chosen.astype(np.int32), triangle, vectors, job="N")[:2]
+    return triangle, vectors
+
+
+def _separate(right: Array, exponent: Array, left: Array, edges: tuple[int, ...]) -> None:
+    """Clear what couples the blocks of T, in place, by a Sylvester equation for each halving."""
+    if len(edges) <= 2:
+        return
+    middle = len(edges) // 2
+    first, second = slice(edges[0], edges[middle]), slice(edges[middle], edges[-1])
+    shear, factor, _ = lapack.ztrsyl(
+        exponent[first, first], exponent[second, second], -exponent[first, second], isgn=-1
+    )
+    exponent[first, second] = 0
+    right[:, second] += right[:, first] @ (shear / factor)
+    left[first] -= (shear / factor) @ left[second]
+    _separate(right, exponent, left, edges[: middle + 1])
+    _separate(right, exponent, left, edges[middle:])
+
+
+def require_dense_constant(request: RouteRequest, name: str) -> None:
+    """Refuse a request whose modes cannot be computed."""
+    if request.any_time or request.generator.time_dependent:
+        raise InputError(f'the "{name}" route needs a constant generator and a number for time')
+    limits.require_at_most(
+        f'the size of a matrix for the "{name}" route',
+        request.generator.size,
+        DIAGONALISABLE_SIZE,
+        "use a coarser grid",
+    )
+
+
+_known: WeakKeyDictionary[RouteRequest, Modes] = WeakKeyDictionary()
+
+
+def live_modes(request: RouteRequest) -> Modes:
+    """Return, as one block, modes whose product is exp(−At) within a small share of the budget."""
+    if request not in _known:
+        _known[request] = _live_modes(request.problem, _UNSEEN_SHARE * request.problem.budget)
+    return _known[request]
+
+
+def _live_modes(problem: Problem, allowed: float) -> Modes:
+    matrix = problem.time * problem.generator.to_matrix()
+    balanced, (scales, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
+    triangle, vectors = linalg.schur(balanced)
+    if not np.iscomplexobj(triangle):
+        triangle, vectors = linalg.rsf2csf(triangle, vectors, check_finite=False)
+    rates = np.diag(triangle).real
+    for margin in _MARGINS:
+        live = rates < _widest_gap(rates, max(-math.log(allowed), rates.min()) + margin)
+        exponent, turned = _moved_first(live, triangle, vectors)
+        right, left, count = scales[:, None] * turned, turned.conj().T / scales, int(live.sum())
+        with np.errstate(all="ignore"):
+            _separate(right, exponent, left, tuple(sorted({0, count, len(rates)})))
+            modes = Modes(right[:, :count], exponent[:count, :count], left[:count], (0, count))
+            if (error := distance(problem, modes.propagator())) <= allowed:
+                return modes
+    raise OutOfReachError(
+        f"rounding leaves the modes of A an error of {error / problem.norm:.2g} in exp(-At); raise "
+        "the tolerance to ten times that"
+    )
+
+
+def _widest_gap(rates: Array, least: float) -> float:
+    """Return a cut a little above `least` that is far from every rate, and so splits no cluster."""
+    near = np.sort(np.r_[least, rates[(rates > least) & (rates < least + 3)], least + 3])
+    widest = int(np.argmax(np.diff(near)))
+    return float(near[widest] + near[widest + 1]) / 2
+
+
+def distance(problem: Problem, matrix: Array) -> float:
+    """Return the spectral distance of a matrix from exp(−At)."""
+    return spectral_norm(matrix - problem.propagator)
