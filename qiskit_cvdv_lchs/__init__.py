@@ -9,9 +9,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qiskit_cvdv_lchs.circuits.ops import Op as Op
     from qiskit_cvdv_lchs.comparison import Comparison as Comparison
     from qiskit_cvdv_lchs.comparison import compare as compare
     from qiskit_cvdv_lchs.equations import models as models
+    from qiskit_cvdv_lchs.equations.generator import Generator as Generator
     from qiskit_cvdv_lchs.equations.signals import TimeDependent as TimeDependent
     from qiskit_cvdv_lchs.errors import InputError as InputError
     from qiskit_cvdv_lchs.errors import InputTypeError as InputTypeError
@@ -29,12 +31,18 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.io import write_vector as write_vector
     from qiskit_cvdv_lchs.io.qasm import to_qasm as to_qasm
     from qiskit_cvdv_lchs.kernels import weights as weights
+    from qiskit_cvdv_lchs.kernels.base import Kernel as Kernel
     from qiskit_cvdv_lchs.kernels.options import KernelFit as KernelFit
     from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel as OscillatorKernel
     from qiskit_cvdv_lchs.kernels.oscillator.vacuum import VacuumKernel as VacuumKernel
     from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel as QuadratureKernel
     from qiskit_cvdv_lchs.noise_search import kernel_for_noise as kernel_for_noise
     from qiskit_cvdv_lchs.reporting.report import Report as Report
+    from qiskit_cvdv_lchs.routes.base import Route as Route
+    from qiskit_cvdv_lchs.routes.base import RouteRequest as RouteRequest
+    from qiskit_cvdv_lchs.routes.base import register_route as register_route
+    from qiskit_cvdv_lchs.routes.splitting import Splitting as Splitting
+    from qiskit_cvdv_lchs.routes.terms.base import Term as Term
     from qiskit_cvdv_lchs.simulation.noise import Noise as Noise
     from qiskit_cvdv_lchs.simulation.postselection import postselect_counts as postselect_counts
     from qiskit_cvdv_lchs.simulation.postselection import postselect_state as postselect_state
@@ -60,11 +68,12 @@ _HOMES = {
     "AttachReport": "transpiler.analysis_passes",
     "Comparison": "comparison",
     "Dilation": "formulas.options",
-    "VacuumKernel": "kernels.oscillator.vacuum",
     "ErrorAnalysis": "transpiler.analysis_passes",
     "Estimate": "simulation.shots",
+    "Generator": "equations.generator",
     "InputError": "errors",
     "InputTypeError": "errors",
+    "Kernel": "kernels.base",
     "KernelFit": "kernels.options",
     "KernelStateGate": "gates.kernel_state",
     "LCHSError": "errors",
@@ -75,18 +84,24 @@ _HOMES = {
     "MergeSqueezes": "transpiler.merge_passes",
     "Noise": "simulation.noise",
     "NoisySolution": "simulation.results",
+    "Op": "circuits.ops",
     "OscillatorKernel": "kernels.oscillator",
     "OutOfReachError": "errors",
     "QuadratureKernel": "kernels.quadrature",
     "Report": "reporting.report",
     "ResourceAnalysis": "transpiler.analysis_passes",
+    "Route": "routes.base",
+    "RouteRequest": "routes.base",
     "SampledSolution": "simulation.shots",
     "Solution": "simulation.results",
     "SourceIntegralGate": "gates.source_integral",
     "Spectral": "formulas.options",
+    "Splitting": "routes.splitting",
+    "Term": "routes.terms.base",
     "TimeDependent": "equations.signals",
     "Trajectory": "simulation.results",
     "Trotter": "formulas.options",
+    "VacuumKernel": "kernels.oscillator.vacuum",
     "compare": "comparison",
     "hybrid_target": "transpiler.targets",
     "kernel_for_noise": "noise_search",
@@ -95,6 +110,7 @@ _HOMES = {
     "postselect_state": "simulation.postselection",
     "read_matrix": "io",
     "read_vector": "io",
+    "register_route": "routes.base",
     "shots_needed": "simulation.shots",
     "solve": "solver",
     "to_cv_circuit": "transpiler.cv_circuit",

@@ -97,7 +97,11 @@ def solve(
         noise = checked_noise(noise, with_oscillator=register.num_qumodes > 0)
         simulator = density_simulator(simulator)
     times = _output_times(time)
-    problems = [pose(generator, initial, source, moment, tolerance) for moment in times]
+    # A term may well be zero up to an early output time.
+    problems = [
+        pose(generator, initial, source, moment, tolerance, warn_of_zero=moment == max(times))
+        for moment in times
+    ]
     if simulator is not None:
         aer.require_room(simulator, problems[-1].least_qubits(synthesis))
 

@@ -21,7 +21,7 @@ _FIT_TOLERANCE = 1e-3
 def constant_generator(value: Any) -> Generator:
     """Return a generator in any form, but refuse one that changes with time."""
     # Coefficients that are numbers make a constant sum, whatever the span.
-    generator = as_generator(value, 1.0)
+    generator = as_generator(value, 1.0, warn_of_zero=False)
     if generator.time_dependent or (
         isinstance(value, TimeDependent) and any(callable(term[0]) for term in value.terms)
     ):
@@ -62,7 +62,7 @@ class ExactEvolution:
     def __init__(self, generator: Any, time: float) -> None:
         time = checks.real_number("time", time, at_least=0)
         self.generator = dense_generator(generator)
-        if getattr(self.generator, "source", None) is not None:
+        if self.generator.source is not None:
             raise InputError(
                 "generator has boundary values, but this study is of exp(-At) alone; "
                 "make the model without them"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,7 +21,6 @@ from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
 from qiskit_cvdv_lchs.routes.splitting import Splitting
-from qiskit_cvdv_lchs.routes.terms.base import Layer
 from qiskit_cvdv_lchs.support.arrays import Interval
 
 
@@ -117,13 +116,23 @@ class Formula:
     @property
     def size(self) -> int:
         """About how many gates the circuit has, at most."""
+        return self._total(_num_gates)
+
+    @property
+    def num_ops(self) -> int:
+        """About how many entries `ops` has, at most. A change of basis is one of them."""
+        return self._total(lambda op: 1)
+
+    def _total(self, count: Callable[[Op], int]) -> int:
         splitting = self.splitting
-        once = _size([*splitting.opening, *splitting.closing])
-        return once + _size(splitting.terms) * self.num_stages * min(self.order, 2)
+        once, repeated = (
+            sum(count(op) for layer in layers for op in layer.ops)
+            for layers in ((*splitting.opening, *splitting.closing), splitting.terms)
+        )
+        return once + repeated * self.num_stages * min(self.order, 2)
 
 
-def _size(layers: Sequence[Layer]) -> int:
-    ops = [op for layer in layers for op in layer.ops]
-    widths = [len(op.qubits) for op in ops if op.name == "basis"]
-    in_bases = sum(basis_cx(width) + basis_one_qubit(width) for width in widths)
-    return in_bases + sum(7 if op.name == "and" else 1 for op in ops)
+def _num_gates(op: Op) -> int:
+    if op.name == "basis":
+        return basis_cx(len(op.qubits)) + basis_one_qubit(len(op.qubits))
+    return 7 if op.name == "and" else 1

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from qiskit_cvdv_lchs.equations.signals import antiderivative
+from qiskit_cvdv_lchs.equations.time_steps import step_edges
 from qiskit_cvdv_lchs.formulas.base import SCHEMES, Scheme
 from qiskit_cvdv_lchs.formulas.bounds import StepConstant, step_constant
 from qiskit_cvdv_lchs.formulas.factors import Block, Factor, merged_factors
@@ -54,7 +55,11 @@ class Suzuki(Scheme):
                 for part in splitting.parts
             )
         # Weighing each stage by the integral of the signal over it keeps the formula's order.
-        edges = np.clip(np.cumsum([0, *np.tile(lengths, steps)]), 0, time)
+        edges = np.interp(
+            np.cumsum([0, *np.tile(lengths, steps)]),
+            np.linspace(0, time, steps + 1),
+            step_edges(splitting.signals, time, steps),
+        )
         integrals = {
             signal: np.diff(antiderivative(signal, time)(edges))
             for signal in set(splitting.signals)

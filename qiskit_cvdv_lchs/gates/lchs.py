@@ -15,6 +15,7 @@ from qiskit_cvdv_lchs.circuits.elementary import elementary
 from qiskit_cvdv_lchs.circuits.simulator import evolution_circuit
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputError, LCHSWarning
 from qiskit_cvdv_lchs.formulas.options import Synthesis
@@ -31,6 +32,8 @@ from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.reporting.report import Report, sections_of
 from qiskit_cvdv_lchs.support import checks
 
+_SLOW_TO_SYNTHESISE = 10**5
+
 
 def _is_unbound(value: Any) -> bool:
     return isinstance(value, ParameterExpression) and bool(value.parameters)
@@ -41,10 +44,10 @@ def _checked_time(value: Any) -> float:
     return checks.real_number("time", number, at_least=0)
 
 
-def gate_problem(value: Any, time: float | None, tolerance: float) -> Problem:
+def gate_problem(value: GeneratorLike, time: float | None, tolerance: float) -> Problem:
     """Return the problem of a gate. An unbound time, given as None, is planned as 1."""
     generator = as_generator(value, time)
-    if getattr(generator, "source", None) is not None:
+    if generator.source is not None:
         warnings.warn(
             "a gate applies exp(-At) only, and leaves out this model's boundary values; "
             "solve() takes them into account",
@@ -81,7 +84,7 @@ class LCHSGate(PluginGate):
 
     def __init__(
         self,
-        generator: Any,
+        generator: GeneratorLike,
         time: float | ParameterExpression,
         *,
         tolerance: float = 1e-3,
@@ -202,7 +205,10 @@ def lchs_circuit(
         simulator: Whether to use the position basis, where the circuit allows it.
         protect: Whether to keep small rotations from the optimiser by barriers.
     """
-    lowering.plan.require_buildable()
+    # Qubit gates stay as they are for a simulator, unless their bases would be slow to synthesise.
+    worth_it = lowering.mode_width or lowering.plan.formula.size > _SLOW_TO_SYNTHESISE
+    multiplied = bool(simulator and worth_it and lowering.stretch is None)
+    lowering.plan.require_buildable(whole_bases=multiplied)
     layout, variant = lowering.layout, lowering.variant
     circuit = QuantumCircuit(layout.num_qubits)
     for name in lowering.block_order:
@@ -212,7 +218,7 @@ def lchs_circuit(
             state = state._as_variant(replace(variant, inverted=variant.inverted != closing))
             qubits = (*layout.control_qubits, *layout.kernel_qubits, layout.ancilla)
             circuit.append(state, [layout.wires[qubit] for qubit in qubits])
-        elif lowering.mode_width and simulator and lowering.stretch is None:
+        elif multiplied and name == "evolution":
             circuit.compose(
                 evolution_circuit(lowering.block(name), layout), inplace=True, copy=False
             )

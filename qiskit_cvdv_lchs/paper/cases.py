@@ -34,11 +34,16 @@ INPUT = 1
 """The benchmark input is this basis vector."""
 
 PLANE = "heat 4x4"
-BENCHMARKS = ("Dirichlet", "Neumann", "periodic")
+BOUNDARIES: dict[str, models.Boundary] = {
+    "Dirichlet": "dirichlet",
+    "Neumann": "neumann",
+    "periodic": "periodic",
+}
+BENCHMARKS = tuple(BOUNDARIES)
 LINES = tuple(f"{kind} M={size}" for kind in ("heat", "advection") for size in SIZES[1:])
 BREADTH = (*LINES, PLANE)
 INSTANCES: dict[str, Generator] = {
-    **{name: models.heat(4, boundary=name.lower()) for name in BENCHMARKS},
+    **{name: models.heat(4, boundary=BOUNDARIES[name]) for name in BENCHMARKS},
     **{f"heat M={size}": models.heat(size) for size in SIZES[1:]},
     **{f"advection M={size}": models.advection_diffusion(size) for size in SIZES[1:]},
     PLANE: models.heat((4, 4)),

@@ -74,7 +74,7 @@ def gate_counts() -> Findings:
     found.add_row("heat M=32", _trotter_block(models.heat(32)), CIRCUIT)
     for name in cases.BENCHMARKS:
         for size in cases.SIZES[1:]:
-            step = _trotter_block(models.heat(size, boundary=name.lower()), steps=1)
+            step = _trotter_block(models.heat(size, boundary=cases.BOUNDARIES[name]), steps=1)
             row = {"hybrid": step["D"] + step["cD"], "CX": step["CX"], "1Q": step["1Q"]}
             found.add_row(f"one step, {name} M={size}", row, CIRCUIT)
     return found

@@ -146,10 +146,16 @@ class InitialValueProblem:
 
 
 def pose(
-    value: Any, initial: Any, source: Any, time: float, tolerance: float
+    value: Any,
+    initial: Any,
+    source: Any,
+    time: float,
+    tolerance: float,
+    *,
+    warn_of_zero: bool = True,
 ) -> InitialValueProblem:
     """Check a user's equation, and return it with any source made part of the state."""
-    generator = as_generator(value, time)
+    generator = as_generator(value, time, warn_of_zero=warn_of_zero)
     limits.require_at_most(
         "the length of the solution",
         generator.size,
@@ -159,10 +165,10 @@ def pose(
     if isinstance(generator, Stencil):
         generator = generator.aligned()
     initial = on_grid("initial", initial, generator)
-    terms = source_terms(source, generator, time)
+    terms = source_terms(source, generator, time, warn_of_zero=warn_of_zero)
     equation = generator, initial, terms, time
     whole, start = with_compact_source(*equation) or with_sources(*equation)
-    if not start.any() and source is None and getattr(generator, "source", None) is None:
+    if not start.any() and source is None and generator.source is None:
         raise InputError(
             "initial is zero and there is no source, so u stays zero and no quantum state can "
             "hold it; give a non-zero initial or a source"

@@ -69,11 +69,11 @@ class Plan:
         formula = self.formula.coupled_for(kernel, layout.system + layout.ancillas)
         return replace(self, kernel=kernel, formula=formula, fixed_layout=layout)
 
-    def require_buildable(self) -> None:
-        """Refuse a circuit that has too many gates to be built."""
+    def require_buildable(self, *, whole_bases: bool) -> None:
+        """Refuse a circuit with too many gates; for a simulator, a change of basis is one."""
         limits.require_at_most(
             "the number of gates",
-            self.formula.size,
+            self.formula.num_ops if whole_bases else self.formula.size,
             limits.MAX_GATES,
             'report() counts it without a circuit, and backend="branches" evaluates it without one',
         )
@@ -85,8 +85,7 @@ class Plan:
             offset: The spectral shift.
             stretch: A Qiskit parameter that multiplies the formula's time.
         """
-        if self.formula.steps > 3:
-            self.require_buildable()
+        self.require_buildable(whole_bases=True)
         ops = list(self.formula.ops)
         shift = [Op("couple", (), (-offset,))] if offset else []
         if stretch is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
@@ -50,7 +51,7 @@ class Result:
     def circuit(self) -> QuantumCircuit:
         """The circuit in native gates, with the start's loading and any amplification."""
         circuit = self._experiment.circuit()
-        circuit.metadata = {"lchs": [dict(self.report)]}
+        circuit.metadata = {"lchs": [copy.deepcopy(dict(self.report))]}
         return circuit
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,7 +41,8 @@ class ShotSampler:
     def of_circuit(cls, experiment: Experiment, simulator: Any) -> ShotSampler:
         """Return the sampler of the experiment's own circuit, without noise."""
         aer.require_room(simulator, experiment.gate.num_qubits)
-        return cls(experiment, experiment.circuit(simulator_target()), simulator)
+        # Expectations are sampled later, when the user may have changed their simulator.
+        return cls(experiment, experiment.circuit(simulator_target()), copy.deepcopy(simulator))
 
     def counts(self, shots: int, seed: int) -> dict[int, int]:
         """Return the accepted shots by basis state of the system register."""

@@ -106,6 +106,20 @@ def test_a_short_pulse_is_solved(width, stated):
     assert relative_error(solve(generator, start, 1.0).solution, exact) <= 1e-3
 
 
+def test_a_short_pulse_of_damping_gets_steps_of_its_own():
+    at, width, kick = 0.61803, 1 / 5000, np.array([[1, 0.5], [0, 0.2]])
+    result = solve(TimeDependent([(1, DAMPING), (pulse(at, width), kick)]), [1, 1], 1.0)
+    during = expm(-width * DAMPING - np.pi / 2 * kick)
+    exact = expm(-(1 - at - width) * DAMPING) @ during @ expm(-at * DAMPING) @ [1, 1]
+    assert relative_error(result.solution, exact) <= 1e-3
+
+
+def test_a_term_that_starts_after_an_output_time_draws_no_warning():
+    late = TimeDependent([(lambda t: t > 0.5, HOPPING)])
+    exact = np.array([[1, 0], expm(-HOPPING / 2)[:, 0]])
+    np.testing.assert_allclose(solve(late, [1, 0], [0.2, 1.0]).solution, exact, atol=1e-3)
+
+
 def test_a_short_pulse_as_a_source():
     source = TimeDependent([(pulse(0.3, 1 / 5000, area=2), [1])])
     result = solve([[0]], [1], 1.0, source=source, tolerance=1e-2)
