@@ -65,11 +65,11 @@ def least_rate(bands: Bands) -> float | None:
 def slow_eigenpairs(bands: Bands, span: float, most: int) -> Eigenpairs | None:
     """Return the modes within `span` of the slowest; None if there are more than `most`."""
     if form := _closed_form(bands, most + 1):
-        values, vectors = form
+        values, columns = form
         count = int(np.sum(values.real < values[0].real + span))
         if count > most:
             return None
-        return Eigenpairs(values[:count], vectors(count), float(values[count].real), 0.0, True)
+        return Eigenpairs(values[:count], columns(count), float(values[count].real), 0.0, True)
     if not bands.is_symmetric:
         return None
     # A ring without its last point is an open chain, whose eigenvalues interlace the ring's.
@@ -130,7 +130,7 @@ def _closed_form(bands: Bands, count: int) -> tuple[Array, Callable[[int], Array
     ):
         return None
     ends = (diagonal[0], diagonal[-1], forward[-1], backward[-1])
-    numbers, sites = np.arange(count), np.arange(size)[:, None]
+    numbers, sites = np.arange(count), np.arange(size, dtype=float)[:, None]
     if ends == (centre, centre, ahead, behind):
         angles = math.tau / size * ((numbers + 1) // 2) * (-1) ** numbers
         # Without a drift, the waves k and −k can be real: cos ± sin.

@@ -83,16 +83,13 @@ def _balancing_logs(request: RouteRequest) -> Array:
     """Return log X."""
     problem, components = request.problem, request.generator.components
     count = _SAMPLED_TIMES if request.generator.time_dependent else 1
-    matrices = [problem.time * part.to_matrix() for _, part in components]
+    matrices = np.array([problem.time * part.to_matrix() for _, part in components])
     exponents = [
-        sum(
-            matrix * (signal(moment) if signal else 1)
-            for (signal, _), matrix in zip(components, matrices, strict=True)
-        )
+        np.tensordot([signal(moment) if signal else 1.0 for signal, _ in components], matrices, 1)
         for moment in (np.arange(count) + 0.5) / count * problem.time
     ]
     # LAPACK's balancing sees nothing to do in a triangular matrix, unless its zeros are filled.
-    sizes = sum(np.abs(each) for each in exponents) / count
+    sizes = np.abs(exponents).mean(axis=0)
     filled = np.where((sizes == 0) & (sizes.T > 1), 1 / np.maximum(sizes.T, 1), sizes)
     np.fill_diagonal(filled, 0)
     classic = np.log(linalg.matrix_balance(filled, permute=False, separate=True)[1][0])

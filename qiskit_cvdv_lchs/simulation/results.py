@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Generic, NoReturn, TypeVar, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -129,19 +129,22 @@ class NoisySolution(Result):
         )
 
 
-class Trajectory:
+R = TypeVar("R", bound=Result, covariant=True)
+
+
+class Trajectory(Generic[R]):
     """The results at several times, in the order given. Index or iterate for each one."""
 
-    def __init__(self, results: Sequence[Any]) -> None:
+    def __init__(self, results: Sequence[R]) -> None:
         self._results = tuple(results)
 
     def __len__(self) -> int:
         return len(self._results)
 
-    def __getitem__(self, index: int) -> Any:
+    def __getitem__(self, index: int) -> R:
         return self._results[index]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[R]:
         return iter(self._results)
 
     @property
@@ -152,7 +155,7 @@ class Trajectory:
     @property
     def solution(self) -> Array:
         """u, with a row for each time."""
-        return np.array([result.solution for result in self])
+        return np.array([cast(Solution, result).solution for result in self])
 
     @property
     def success_probability(self) -> Array:

@@ -10,7 +10,6 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.support import limits
@@ -102,7 +101,7 @@ def finite_array(name: str, values: Any) -> Array:
 def _dense(name: str, values: Any) -> Any:
     """Return the entries of a sparse array or a QuTiP object, and anything else as it is."""
     from_qutip = hasattr(values, "full") and hasattr(values, "isbra")
-    if not from_qutip and not sparse.issparse(values):
+    if not from_qutip and not hasattr(values, "toarray"):
         return values
     limits.require_at_most(
         f"the number of entries of {name}, zeros included",

@@ -93,7 +93,7 @@ def test_a_stored_report_of_version_1_opens_whole():
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"version": 2}, "upgrade"), ({"format": "other"}, "format"), ({"route": None}, "damaged")],
+    [({"version": 99}, "upgrade"), ({"format": "other"}, "format"), ({"route": None}, "damaged")],
 )
 def test_a_foreign_or_damaged_report_is_refused(change, words, tmp_path):
     (tmp_path / "report.json").write_text(json.dumps(json.loads(STORED.read_text()) | change))
