@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.counting import GATE_KINDS
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
-from qiskit_cvdv_lchs.formulas.options import Synthesis
+from qiskit_cvdv_lchs.formulas.options import Dilation, Synthesis
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, gate_from_plan, gate_problem, lowering_of
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.planner import make_plan
-from qiskit_cvdv_lchs.registers.base import REGISTERS, register_of
+from qiskit_cvdv_lchs.preparations.base import (
+    DEFAULT_PREPARATION,
+    PREPARATIONS,
+    default_preparation,
+)
+from qiskit_cvdv_lchs.registers.base import REGISTERS, register_of, register_without_qumode
+from qiskit_cvdv_lchs.reporting.report import sections_of
 from qiskit_cvdv_lchs.reporting.report_text import kernel_text, route_text
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.documents import as_document
+from qiskit_cvdv_lchs.support.names import PreparationName
 from qiskit_cvdv_lchs.support.tables import Rows, cell, html_table, text_table
 
 FORMAT = "qiskit-cvdv-lchs comparison"
-VERSION = 1
+VERSION = 2
 
 SIDE_TITLES = {register.name: register.title for register in REGISTERS}
+YARDSTICK = "dilation"
 ROW_TITLES = {
     "qubits": "qubits",
     "qumodes": "qumodes",
@@ -40,10 +51,11 @@ class Comparison(dict[str, Any]):
 
     The entries "cvdv" and "dv" each hold `qubits`, `qumodes`, `one_qubit`, `cx`,
     `oscillator_gates`, `depth`, `success_probability`, `gates_per_sample`, `error`, `error_kind`
-    ("measured" or "bound") and the gate's whole `report`.
+    ("measured" or "bound") and the gate's whole `report`. The entry "dilation" holds the same for
+    `Dilation()` on qubits only, as a yardstick, or None where that does not apply.
 
     Attributes:
-        gates: The two gates, under the same keys.
+        gates: The two LCHS gates, under the keys "cvdv" and "dv".
     """
 
     gates: dict[str, LCHSGate]
@@ -65,12 +77,22 @@ class Comparison(dict[str, Any]):
         for side, title in SIDE_TITLES.items():
             report = self[side]["report"]
             summary += [(title, route_text(report)), ("", kernel_text(report))]
-        summary.append(("input", "the one that decays least; any other costs both alike"))
+        titles = shown_titles(self)
+        if YARDSTICK in titles:
+            summary.append(
+                (YARDSTICK, "the yardstick: exp(-At) computed classically, on qubits only")
+            )
+        summary.append(("input", "the one that decays least; any other costs all alike"))
         figures = [
-            (title, *(_for_table(name, self[side][name]) for side in SIDE_TITLES))
+            (title, *(_for_table(name, self[side][name]) for side in titles))
             for name, title in (ROW_TITLES | {"error_kind": "  which is"}).items()
         ]
-        return summary, [("", *SIDE_TITLES.values()), *figures]
+        return summary, [("", *titles.values()), *figures]
+
+
+def shown_titles(comparison: Mapping[str, Any]) -> dict[str, str]:
+    """Return the key and the title of each column that a comparison has."""
+    return SIDE_TITLES | ({YARDSTICK: YARDSTICK} if comparison.get(YARDSTICK) else {})
 
 
 def _for_table(name: str, value: Any) -> Any:
@@ -78,13 +100,13 @@ def _for_table(name: str, value: Any) -> Any:
 
 
 def compare(
-    generator: Any,
+    generator: GeneratorLike,
     time: float,
     *,
     tolerance: float = 1e-3,
     kernel: KernelFit | None = None,
     synthesis: Synthesis | None = None,
-    preparation: str = "law_eberly",
+    preparation: PreparationName = "law_eberly",
 ) -> Comparison:
     """Set the hybrid circuit for exp(−At) beside the qubit-only one. No circuit is run.
 
@@ -137,13 +159,24 @@ def compare(
             key=lambda pair: pair[1]["gates_per_sample"],
         )
     asked = {"size": problem.generator.size, "time": time, "tolerance": tolerance}
-    comparison = Comparison(as_document(FORMAT, VERSION, asked | figures))
+    comparison = Comparison(
+        as_document(FORMAT, VERSION, asked | figures | {YARDSTICK: _yardstick(problem)})
+    )
     comparison.gates = gates
     return comparison
 
 
+def _yardstick(problem: Problem) -> dict[str, Any] | None:
+    register = register_without_qumode()
+    try:
+        plan = make_plan(problem, register.own_kernel(None, default_preparation()), Dilation())
+    except OutOfReachError:
+        return None
+    return _figures(gate_from_plan(plan), register.name, DEFAULT_PREPARATION)
+
+
 def _figures(gate: LCHSGate, method: str, preparation: str) -> dict[str, Any]:
-    report = gate.report(method=method, preparation=preparation)
+    report = sections_of(lowering_of(gate, REGISTERS[method], PREPARATIONS[preparation])).report()
     resources = report["resources"]
     gates = sum(resources[kind] for kind in GATE_KINDS)
     probability = min(1.0, (lowering_of(gate).plan.problem.norm / gate.scale) ** 2)

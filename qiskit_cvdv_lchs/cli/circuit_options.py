@@ -7,20 +7,22 @@ from typing import Any
 from qiskit_cvdv_lchs.cli.conflicts import FIT_FLAGS, FORMULA_FLAGS, OSCILLATOR_FLAGS, refuse
 from qiskit_cvdv_lchs.cli.parser import Arguments
 from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.formulas.options import Spectral, Trotter
+from qiskit_cvdv_lchs.formulas.options import Dilation, Spectral, Trotter
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.family import load_kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, default_preparation
 from qiskit_cvdv_lchs.registers.base import DEFAULT_METHOD, REGISTERS, register_of
 
+_WITHOUT_A_FORMULA = {"spectral": Spectral(), "dilation": Dilation()}
+
 
 def gate_options(arguments: Arguments) -> dict[str, Any]:
     """Return `tolerance`, `kernel` and `synthesis`, as far as the flags set them."""
     options = arguments.given("tolerance")
     formula = arguments.given(*FORMULA_FLAGS)
-    if arguments.synthesis == "spectral":
-        options["synthesis"] = Spectral()
+    if arguments.synthesis in _WITHOUT_A_FORMULA:
+        options["synthesis"] = _WITHOUT_A_FORMULA[arguments.synthesis]
     elif arguments.synthesis or formula:
         options["synthesis"] = Trotter(formula.pop("order", None), **formula)
     if arguments.kernel is not None:
@@ -33,7 +35,7 @@ def gate_options(arguments: Arguments) -> dict[str, Any]:
     return options
 
 
-def lowering_options(arguments: Arguments, kernel: Kernel | KernelFit | None) -> dict[str, str]:
+def lowering_options(arguments: Arguments, kernel: Kernel | KernelFit | None) -> dict[str, Any]:
     """Return `method` and `preparation`. A saved kernel of qubits sets the method."""
     return {
         "method": arguments.method or (register_of(kernel).name if kernel else DEFAULT_METHOD),

@@ -33,8 +33,10 @@ def check_flags(arguments: Arguments) -> None:
     _check_ranges(arguments)
     if not arguments.given(*INPUT_FILES):
         refuse(arguments, tuple(READER_FLAGS), "is about a matrix or vector file, and none is read")
-    if arguments.synthesis == "spectral":
-        refuse(arguments, FORMULA_FLAGS, "does not apply to --synthesis spectral")
+    if arguments.matrix is None:
+        refuse(arguments, ("negate",), "is about the sign of --matrix, and a model has its own")
+    if arguments.synthesis not in (None, "trotter"):
+        refuse(arguments, FORMULA_FLAGS, f"does not apply to --synthesis {arguments.synthesis}")
     if arguments.method == "dv":
         refuse(arguments, (*FIT_FLAGS, *OSCILLATOR_FLAGS), "does not apply to --method dv")
     if arguments.kernel is not None:

@@ -60,7 +60,7 @@ def read_generator(arguments: Arguments) -> Any:
     limits.require_memory(
         f"a plan for {rows:,} rows", _BYTES_PER_ROW * rows, "use a smaller matrix"
     )
-    return matrix
+    return -matrix if arguments.negate else matrix
 
 
 def read_equation(arguments: Arguments) -> Equation:
@@ -146,7 +146,7 @@ def _pairs(ends: list[float], boundaries: list[str]) -> list[tuple[float, float]
 
 def _description(arguments: Arguments, size: int) -> str:
     if arguments.matrix is not None:
-        return f"{arguments.matrix}, {size:,} x {size:,}"
+        return f"{arguments.matrix}, {size:,} x {size:,}" + ", negated" * bool(arguments.negate)
     settings = [
         f"{name.replace('_', ' ')} {' '.join(map(_spelled, np.atleast_1d(value).tolist()))}"
         for name, value in arguments.given(*MODEL_FLAGS[arguments.model]).items()

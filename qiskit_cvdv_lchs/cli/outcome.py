@@ -11,6 +11,7 @@ import numpy as np
 from qiskit_cvdv_lchs import plots
 from qiskit_cvdv_lchs.cli.equation import Equation
 from qiskit_cvdv_lchs.gates.lchs import lowering_of
+from qiskit_cvdv_lchs.planning.advice import has_the_opposite_sign
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS
 from qiskit_cvdv_lchs.registers.base import REGISTERS
 from qiskit_cvdv_lchs.reporting.report import describe
@@ -44,7 +45,7 @@ class Outcome:
     """An equation, its results at one or several times, and the options that `solve` was given."""
 
     equation: Equation
-    results: Trajectory
+    results: Trajectory[Any]
     options: dict[str, Any]
 
     @cached_property
@@ -102,7 +103,14 @@ class Outcome:
         if "noise" in self.options:
             run += ", with noise"
         route = route_text(chosen) + " at the latest time" * (len(self.results) > 1)
-        circuit = {"route": route, "kernel": kernel_text(chosen), "run": run}
+        circuit = {
+            "route": route,
+            "classical": chosen["route"]["classical"],
+            "kernel": kernel_text(chosen),
+            "run": run,
+        }
+        if has_the_opposite_sign(gate.generator):
+            circuit["note"] = "no mode decays; if the file is of du/dt = +M u, pass --negate"
         return list((self.equation.words | circuit).items())
 
     def _entries(self) -> Rows:

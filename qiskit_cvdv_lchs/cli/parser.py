@@ -13,7 +13,7 @@ from qiskit_cvdv_lchs.errors import InputError
 PROGRAM = "cvdv-lchs"
 
 READER_FLAGS = {
-    "variable": ("NAME", "the array in a .mat or .npz file, or a column of a table"),
+    "variable": ("NAME", "the array, field, sheet or column to read; in a .mat file also B(:,1)"),
     "delimiter": ("MARK", "between cells: one character, tab or space"),
     "decimal": ("MARK", "the decimal mark, . or ,"),
     "encoding": ("NAME", "the encoding of the text, such as cp1252"),
@@ -32,6 +32,7 @@ _EXAMPLES = {
     "solve": (
         "--model heat --points 32 --time 1",
         "--matrix A.csv --initial u0.csv --time 1 --json",
+        "--model heat --points 1024 --spacing 1e-3 --time 0.01 --backend branches",
         "--model heat --points 8 --boundary neumann --time 0 0.5 1 --plot rod.png",
         "--matrix A.csv --initial u0.csv --time 1 --shots 2000 --seed 1",
         "--model heat --points 4 --time 1 --cavity-lifetime 1e-3",
@@ -155,7 +156,13 @@ def _add_equation(command: _Parser, *, solving: bool) -> None:
     add = command.add_argument_group("the equation").add_argument
     models = ("heat", "advection-diffusion", "damped-oscillator")
     add("--model", choices=models, metavar="NAME", help=", ".join(models))
-    add("--matrix", metavar="FILE", help="A, as text or in a .mtx, .npy, .npz or .mat file")
+    add("--matrix", metavar="FILE", help="A: text, a workbook, .mtx, .rua, .npy, .npz or .mat")
+    add(
+        "--negate",
+        action="store_true",
+        default=None,
+        help="the file holds the M of du/dt = +M u, as control models do, so that A = -M",
+    )
     if solving:
         add(
             "--initial", metavar="FILE", help="u(0); a model has a default, which the output states"
@@ -215,10 +222,18 @@ def _add_circuit(command: _Parser, *, both_methods: bool) -> None:
     if not both_methods:
         add("--method", choices=("cvdv", "dv"), help="with an oscillator (default), or qubits only")
         add("--kernel", metavar="FILE", help="a saved kernel, to use as it is")
-    add("--synthesis", choices=("trotter", "spectral"), help="a product formula, or none")
+    add(
+        "--synthesis",
+        choices=("trotter", "spectral", "dilation"),
+        help="a product formula, or none; dilation compiles exp(-At) computed classically",
+    )
     add("--order", type=int, choices=(1, 2, 4, 6), help="of the product formula")
     add("--steps", **_one(int, "N"), help="of the product formula")
-    add("--splitting", choices=("stencil", "dense", "grouped", "pauli"), help="of A into terms")
+    add(
+        "--splitting",
+        metavar="ROUTE",
+        help="of A into terms: stencil, dense, grouped, pauli, modes, ...",
+    )
     add("--preparation", choices=("law_eberly", "snap"), help="of the oscillator's states")
     add("--postselection", choices=("squeezed", "shaped"), help="the oscillator's final state")
     add("--num-coefficients", **_one(int, "N"), help="the Fock coefficients of the fitted kernel")

@@ -31,6 +31,7 @@ from qiskit_cvdv_lchs.registers.base import REGISTERS, Lowering, Register, regis
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.reporting.report import Report, sections_of
 from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.names import MethodName, PreparationName
 
 _SLOW_TO_SYNTHESISE = 10**5
 
@@ -150,7 +151,9 @@ class LCHSGate(PluginGate):
         """The relative error that was asked for."""
         return self._made_plan.problem.tolerance
 
-    def report(self, *, method: str | None = None, preparation: str = "law_eberly") -> Report:
+    def report(
+        self, *, method: MethodName | None = None, preparation: PreparationName = "law_eberly"
+    ) -> Report:
         """Return the cost and the errors, without building a circuit.
 
         Args:

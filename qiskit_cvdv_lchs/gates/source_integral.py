@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.formulas.options import Synthesis
 from qiskit_cvdv_lchs.gates.base import PluginGate
@@ -29,6 +30,7 @@ from qiskit_cvdv_lchs.registers.two_oscillators.lowering import (
 from qiskit_cvdv_lchs.registers.two_oscillators.plan import make_source_plan
 from qiskit_cvdv_lchs.reporting.report import Report, ReportSections, describe
 from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.support.names import PreparationName
 
 
 class SourceIntegralGate(PluginGate):
@@ -58,7 +60,7 @@ class SourceIntegralGate(PluginGate):
 
     def __init__(
         self,
-        generator: Any,
+        generator: GeneratorLike,
         time: float,
         *,
         tolerance: float = 1e-3,
@@ -99,7 +101,7 @@ class SourceIntegralGate(PluginGate):
         """The relative error that was asked for."""
         return self._source.plan.problem.tolerance
 
-    def report(self, *, preparation: str = "law_eberly") -> Report:
+    def report(self, *, preparation: PreparationName = "law_eberly") -> Report:
         """Return the cost and the errors, without building a circuit.
 
         Args:

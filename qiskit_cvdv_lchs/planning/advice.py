@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from qiskit_cvdv_lchs.circuits.frames import MAX_BASIS_QUBITS
-from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
 from qiskit_cvdv_lchs.equations.problem import MAX_EXPONENT, TOLERANCE_FLOOR, Problem
 from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.options import Scope
@@ -18,21 +18,19 @@ from qiskit_cvdv_lchs.planning.thresholds import LEAST_SUCCESS
 from qiskit_cvdv_lchs.registers.plan import Plan
 
 
-def has_the_opposite_sign(problem: Problem) -> bool:
+def has_the_opposite_sign(generator: Generator) -> bool:
     """Return whether no mode of A decays and some grow, so that those of −A would be tame."""
-    generator = problem.generator
     if generator.time_dependent:
         return False
-    if generator.size > DIAGONALISABLE_SIZE:
-        low, high = generator.damping_range
-    else:
+    low, high = generator.damping_range
+    if low < 0 < high and generator.size <= DIAGONALISABLE_SIZE:
         rates = np.linalg.eigvals(generator.to_matrix()).real
         low, high = rates.min(), rates.max()
     return bool(high <= -1e-6 * low and low < -1e-7 * generator.norm_bound)
 
 
 def _sign_hint(problem: Problem) -> str:
-    if not has_the_opposite_sign(problem):
+    if not has_the_opposite_sign(problem.generator):
         return ""
     return ". No mode of A decays: the equation is du/dt = -A u, so for du/dt = M u pass -M"
 

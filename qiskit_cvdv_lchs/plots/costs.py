@@ -98,34 +98,44 @@ def tradeoff(
 def comparison(
     comparison: Mapping[str, Any], *, ax: Axes | None = None, title: str | None = None
 ) -> Figure:
-    """Plot the hybrid circuit's counts beside the qubit-only circuit's.
+    """Plot the hybrid circuit's counts beside the qubit-only circuit's, and the yardstick's.
 
     Args:
         comparison: What `compare` returned.
         ax: The axes to draw on.
         title: The title.
     """
-    from qiskit_cvdv_lchs.comparison import FORMAT, ROW_TITLES, SIDE_TITLES
+    from qiskit_cvdv_lchs.comparison import FORMAT, ROW_TITLES, shown_titles
 
     if not isinstance(comparison, Mapping) or comparison.get("format") != FORMAT:
         raise InputTypeError("comparison must be what compare() returns")
+    titles = shown_titles(comparison)
     names = [name for name in ROW_TITLES if name not in ("success_probability", "error")]
-    largest = max(1, *(comparison[side][name] for side in SIDE_TITLES for name in names))
+    largest = max(1, *(comparison[side][name] for side in titles for name in names))
     figure, ax = canvas(ax, title, xlabel="count", xscale="log")
     ax.set_xlim(0.5, 6 * largest)
     rows = np.arange(len(names))
-    for shift, (side, label) in zip((-0.2, 0.2), SIDE_TITLES.items(), strict=True):
+    height = 0.84 / len(titles)
+    for place, (side, label) in enumerate(titles.items()):
+        shift = height * (place - (len(titles) - 1) / 2)
         figures = comparison[side]
         error = "≤ " * (figures["error_kind"] == "bound") + f"{figures['error']:.1e}"
         label += f": success {figures['success_probability']:.2g}, error {error}"
         values = [figures[name] for name in names]
-        ax.barh(rows + shift, values, height=0.4, label=label)
+        ax.barh(rows + shift, values, height=height, label=label)
         for row, value in zip(rows + shift, values, strict=True):
             # A logarithmic axis has no place for a count of zero.
             end = max(value, ax.get_xlim()[0]), row
-            ax.annotate(f"{value:,.0f}", end, (3, 0), textcoords="offset points", va="center")
+            ax.annotate(
+                f"{value:,.0f}",
+                end,
+                (3, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize="small",
+            )
     ax.set_yticks(rows, [ROW_TITLES[name] for name in names])
-    ax.set_ylim(len(names) - 0.4, -1.8)
+    ax.set_ylim(len(names) - 0.4, -0.6 * (1 + len(titles)))
     ax.legend(loc="upper left", fontsize="small", frameon=False)
     return figure
 
