@@ -25,9 +25,13 @@ from qiskit_cvdv_lchs.circuits.oscillator_matrices import (
     pulse_matrix,
     require_matrices,
 )
+from qiskit_cvdv_lchs.circuits.walks import fused_walks, walk_angles
 from qiskit_cvdv_lchs.kernels.fock import position_basis
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
+
+# Qiskit holds a diagonal as a Python list.
+_MOST_DIAGONAL_QUBITS = 19
 
 WITHOUT_A_CIRCUIT = 'use backend="branches", which needs no state vector of the whole circuit'
 
@@ -65,11 +69,11 @@ def _run_matrix(run: Sequence[Op], qubits: Sequence[int]) -> Array:
 
 
 def _runs(ops: Iterable[Op], most_qubits: int) -> Iterable[tuple[Op, ...]]:
-    """Yield each coupling on its own, and the gates between them in runs on a few qubits."""
+    """Yield each coupling or walk on its own, and the other gates in runs on a few qubits."""
     run: list[Op] = []
     touched: set[int] = set()
     for op in ops:
-        coupling = op.name == "couple"
+        coupling = op.name in ("couple", "walk")
         if run and (coupling or len(touched.union(op.qubits)) > most_qubits):
             yield tuple(run)
             run, touched = [], set()
@@ -92,6 +96,12 @@ def evolution_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
 
     def instructions(run: tuple[Op, ...]) -> list[CircuitInstruction]:
         qubits = sorted({qubit for op in run for qubit in op.qubits})
+        if run[0].name == "walk":
+            couplings, phases = walk_angles(run[0])
+            on_mode = bool(couplings.any())
+            angles = np.outer(couplings, nodes) + phases[:, None] if on_mode else phases
+            diagonal = ExactInstruction(np.exp(-1j * angles.ravel()))
+            return [CircuitInstruction(diagonal, mode * on_mode + [wires[q] for q in qubits])]
         if run[0].name == "couple":
             signed = np.r_[nodes, -nodes] if qubits else nodes
             diagonal = ExactInstruction(np.exp(-1j * run[0].params[0] * signed))
@@ -99,7 +109,8 @@ def evolution_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
         return _safe_instructions(_run_matrix(run, qubits), [wires[q] for q in qubits], wires)
 
     written: list[Op] = []
-    for kept, group in groupby(ops, key=lambda op: op.name in ("couple", "basis")):
+    fused = fused_walks(ops, _MOST_DIAGONAL_QUBITS - layout.kernel * bool(num_couplings))
+    for kept, group in groupby(fused, key=lambda op: op.name in ("couple", "basis", "walk")):
         run_of_ops = list(group)
         written += run_of_ops if kept else elementary(run_of_ops)
     # Aer drops a global phase inside control flow and after set_statevector, so it is a gate here.

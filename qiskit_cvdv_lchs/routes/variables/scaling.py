@@ -21,7 +21,9 @@ from qiskit_cvdv_lchs.support.arrays import Array
 _SHARPNESS = 24.0
 _MAX_LOG_SCALE = 150.0
 # An evaluation diagonalises matrices, so a large problem gets few: size³ times their number.
-_WORK, _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 1.5e9, 8, 150
+_WORK, _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 1e9, 4, 150
+# A T that is not diagonal needs a product formula, and seldom wins at a large size.
+_COUPLED_WORK = 10
 
 
 def scaled(exponent: Array, logs: Array) -> Array:
@@ -55,7 +57,9 @@ def best_scaling(
     constant = -sum(
         np.diag(each).real.min() for each in exponents if not any(each is c for c in coupled)
     )
-    most = np.clip(_WORK / size**3 / max(1, len(coupled)), _LEAST_EVALUATIONS, _MOST_EVALUATIONS)
+    most = np.clip(
+        _WORK / size**3 / (1 + _COUPLED_WORK * len(coupled)), _LEAST_EVALUATIONS, _MOST_EVALUATIONS
+    )
     seen: list[tuple[float, Array]] = []
 
     def objective(logs: Array) -> tuple[float, Array]:
