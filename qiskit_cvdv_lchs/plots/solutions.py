@@ -81,7 +81,7 @@ def solution(
 
 
 def space_time(
-    trajectory: Trajectory, *, ax: Axes | None = None, title: str | None = None
+    trajectory: Trajectory[Solution], *, ax: Axes | None = None, title: str | None = None
 ) -> Figure:
     """Plot u in colour against entry and time; the modulus, if it is complex.
 
