@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.circuits.ops import Op as Op
     from qiskit_cvdv_lchs.comparison import Comparison as Comparison
     from qiskit_cvdv_lchs.comparison import compare as compare
+    from qiskit_cvdv_lchs.conformance import check_route as check_route
     from qiskit_cvdv_lchs.equations import models as models
     from qiskit_cvdv_lchs.equations.generator import Generator as Generator
     from qiskit_cvdv_lchs.equations.signals import TimeDependent as TimeDependent
@@ -102,6 +103,7 @@ _HOMES = {
     "Trajectory": "simulation.results",
     "Trotter": "formulas.options",
     "VacuumKernel": "kernels.oscillator.vacuum",
+    "check_route": "conformance",
     "compare": "comparison",
     "hybrid_target": "transpiler.targets",
     "kernel_for_noise": "noise_search",

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from qiskit_cvdv_lchs.circuits.frames import MAX_BASIS_QUBITS
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
 from qiskit_cvdv_lchs.equations.problem import MAX_EXPONENT, TOLERANCE_FLOOR, Problem
-from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
-from qiskit_cvdv_lchs.formulas.options import Scope
+from qiskit_cvdv_lchs.errors import LCHSError, LCHSWarning, OutOfReachError
+from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
+from qiskit_cvdv_lchs.formulas.options import Scope, scope_of
 from qiskit_cvdv_lchs.planning.thresholds import LEAST_SUCCESS
 from qiskit_cvdv_lchs.registers.plan import Plan
 
@@ -54,7 +55,20 @@ def _with_remedies(refusal: OutOfReachError, problem: Problem, scope: Scope) -> 
         and math.exp(-MAX_EXPONENT) < problem.norm < math.exp(MAX_EXPONENT)
     )
     last_resort = ". As a last resort, synthesis=Dilation() compiles exp(-At) computed classically"
-    return OutOfReachError(f"{refusal}{last_resort * can_dilate}{_sign_hint(problem)}")
+    return OutOfReachError(
+        f"{refusal}{_default_hint(problem, scope)}{last_resort * can_dilate}{_sign_hint(problem)}"
+    )
+
+
+def _default_hint(problem: Problem, scope: Scope) -> str:
+    """Return the advice to leave the route open, if a change of variables then applies."""
+    changes = scope_of(None).only(changes=True)
+    if scope.only(changes=True).routes != changes.routes:
+        with suppress(LCHSError):
+            problem.require_meaningful()
+            if candidate_splittings(problem, changes):
+                return ", or leave synthesis out, which lets the planner change variables"
+    return ""
 
 
 def warn_if_unlikely(plan: Plan, gain: float, *, stacklevel: int = 3) -> None:

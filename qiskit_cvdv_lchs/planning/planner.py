@@ -13,7 +13,7 @@ from __future__ import annotations
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputTypeError
 from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
-from qiskit_cvdv_lchs.formulas.options import Synthesis, scope_of
+from qiskit_cvdv_lchs.formulas.options import Scope, Synthesis, scope_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import AnyKernel, KernelFit
 from qiskit_cvdv_lchs.planning.advice import advised
@@ -47,7 +47,18 @@ def make_plan(
             "kernel must be an OscillatorKernel, a QuadratureKernel or a KernelFit, but is a "
             f"{type(kernel).__name__}"
         )
-    scope = scope_of(synthesis)
+    return plan_in_scope(problem, kernel, scope_of(synthesis), any_time=any_time, shared=shared)
+
+
+def plan_in_scope(
+    problem: Problem,
+    kernel: Kernel | KernelFit | None,
+    scope: Scope,
+    *,
+    any_time: bool = False,
+    shared: Kernel | None = None,
+) -> Plan:
+    """Do the work of `make_plan`, among the given routes and schemes."""
     with advised(problem, scope):
         if any_time:
             return plan_for_any_time(problem, kernel, scope)

@@ -16,14 +16,17 @@ from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.routes.terms.diagonal import DiagonalTerm
-from qiskit_cvdv_lchs.routes.variables.ends import FLOOR_SHARE, between_ends, damping_depth
+from qiskit_cvdv_lchs.routes.variables.ends import (
+    FLOOR_SHARE,
+    LEAST_EXCESS,
+    between_ends,
+    damping_depth,
+)
 from qiskit_cvdv_lchs.routes.variables.inner import inner_request, inner_splitting
 from qiskit_cvdv_lchs.routes.variables.scaling import best_scaling, scaled
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
-# Unless the plain shift costs this much in scale, two more dampings cannot pay for themselves.
-_LEAST_EXCESS = 2.0
 _SAMPLED_TIMES = 8
 
 
@@ -37,7 +40,7 @@ class BalancedRoute(Route):
 
     def least_cost(self, request: RouteRequest) -> float:
         problem = request.problem
-        if problem.shift_factor < _LEAST_EXCESS * problem.norm:
+        if problem.shift_factor < LEAST_EXCESS * problem.norm:
             return math.inf
         # Two diagonals, and some steps of a product formula at a scale above the limit.
         return 1500 + 100 * request.generator.size

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from qiskit_cvdv_lchs.circuits.frames import DenseFrame, Frame
 from qiskit_cvdv_lchs.circuits.unitary_cost import basis_cx
-from qiskit_cvdv_lchs.equations.generator import ROUNDING
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, ROUNDING
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting
@@ -20,6 +20,7 @@ from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.routes.terms.diagonal import DiagonalTerm
 from qiskit_cvdv_lchs.routes.variables.ends import (
     FLOOR_SHARE,
+    LEAST_EXCESS,
     ModeRegister,
     between_ends,
     damping_depth,
@@ -42,6 +43,9 @@ _ERROR_SHARE = 0.4
 _SAME_EIGENVALUE = 0.01
 # The distances between eigenvalues of tA under which they are tried in one block.
 _BLOCK_DISTANCES = (0.3, 1.5, 6.0, math.inf)
+# Up to this size the modes are found in no time, and so are tried on a mild matrix too.
+_QUICK_SIZE = 64
+_MILD_ACTION = 10.0
 
 
 class _ModalRoute(Route):
@@ -58,7 +62,10 @@ class _ModalRoute(Route):
         """Return the splitting of exp(−T), with its spectrum."""
 
     def least_cost(self, request: RouteRequest) -> float:
-        return 2 * basis_cx(request.generator.num_qubits) + 50
+        if request.generator.size > _QUICK_SIZE and _is_mild(request):
+            return math.inf
+        # Two bases, and a kernel for three dampings that about doubles the attempts.
+        return 4 * basis_cx(request.generator.num_qubits) + 100
 
     def require_reach(self, request: RouteRequest) -> None:
         require_dense_constant(request, self.name)
@@ -125,7 +132,7 @@ class BlocksRoute(_ModalRoute):
     rank = 80
 
     def least_cost(self, request: RouteRequest) -> float:
-        return 2 * super().least_cost(request) + 1500
+        return math.inf if _is_mild(request) else super().least_cost(request) + 1500
 
     def _groupings(self, request: RouteRequest, live: Modes) -> Iterator[Modes]:
         counts = {live.count}
@@ -152,6 +159,17 @@ class BlocksRoute(_ModalRoute):
             classical=_classical("the Schur form", register),
             spectrum=(time * terms[0].bounds[0], time * terms[0].bounds[1]),
         )
+
+
+def _is_mild(request: RouteRequest) -> bool:
+    """Return whether a few steps at nearly the least scale will do for A as it is."""
+    problem, generator = request.problem, request.generator
+    if generator.time_dependent or generator.size > DIAGONALISABLE_SIZE:
+        return False
+    return (
+        problem.shift_factor < LEAST_EXCESS * problem.norm
+        and problem.time * spectral_norm(generator.to_matrix()) < _MILD_ACTION
+    )
 
 
 def _parts(modes: Modes) -> tuple[Array, Array, Array]:

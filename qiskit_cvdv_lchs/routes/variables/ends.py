@@ -20,6 +20,9 @@ from qiskit_cvdv_lchs.routes.terms.unitary import FixedUnitary
 from qiskit_cvdv_lchs.routes.variables.live_modes import Modes
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, qubits_for
 
+LEAST_EXCESS = 2.0
+"""Unless the plain shift costs this much in scale, two more dampings save no attempts."""
+
 FLOOR_SHARE = 0.03
 """Each of the three dampings is cut off where that changes this share of the error budget."""
 

@@ -1,0 +1,221 @@
+"""The checks that every route, scheme and preparation must pass, a user's own included.
+
+Each compares things that are made apart: gates with a matrix and with the evaluator, a report's
+counts with the built circuit, and a bound with the error that is measured against SciPy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector, random_statevector
+from qiskit.transpiler.passes import HLSConfig
+from scipy.linalg import expm
+
+from qiskit_cvdv_lchs.circuits.building import build_circuit
+from qiskit_cvdv_lchs.circuits.elementary import elementary
+from qiskit_cvdv_lchs.circuits.layout import Layout
+from qiskit_cvdv_lchs.circuits.ops import ROTATIONS, scaled
+from qiskit_cvdv_lchs.circuits.oscillator_matrices import OSCILLATOR_NAMES
+from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike
+from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.errors import InputTypeError, LCHSError
+from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.formulas.base import Scheme
+from qiskit_cvdv_lchs.formulas.options import Scope, scope_of
+from qiskit_cvdv_lchs.gates.lchs import gate_from_plan, lowering_of
+from qiskit_cvdv_lchs.kernels.options import KernelFit
+from qiskit_cvdv_lchs.kernels.sampling import squeezed_state
+from qiskit_cvdv_lchs.planning.planner import plan_in_scope
+from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation
+from qiskit_cvdv_lchs.registers.base import REGISTERS
+from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.reporting.resources import count_resources
+from qiskit_cvdv_lchs.routes.base import Route, RouteRequest
+from qiskit_cvdv_lchs.routes.terms.base import Layer, Term
+from qiskit_cvdv_lchs.simulation import aer
+from qiskit_cvdv_lchs.support import checks, limits
+from qiskit_cvdv_lchs.support.arrays import Array, qubits_for
+from qiskit_cvdv_lchs.transpiler.stage import lowered
+from qiskit_cvdv_lchs.transpiler.targets import simulator_target
+
+_ROUNDING = 1e-9
+_MAX_SIZE = 256
+_ANGLE = 0.7
+
+
+class ConformanceError(LCHSError, AssertionError):
+    """Two things that must agree do not."""
+
+
+def check_route(
+    route: Route | type[Route],
+    generator: GeneratorLike,
+    time: float = 1.0,
+    *,
+    tolerance: float = 1e-2,
+) -> None:
+    """Check a route on one generator of up to 256 rows. It need not be registered.
+
+    Each term's gates, `matrix`, `evolve` and `bounds` must agree, and the terms must add up to A.
+    Then a gate is planned by this route. For both plugins its report must count the built circuit,
+    and its result on Aer must be the evaluator's. Its error bound must hold against SciPy.
+
+    Args:
+        route: The route, or its class.
+        generator: An A to which it applies, in any form that `LCHSGate` takes.
+        time: t.
+        tolerance: The gate's tolerance.
+
+    Raises:
+        LCHSError: If a check fails, or the route refuses the generator. The message says which.
+    """
+    instance = route() if isinstance(route, type) and issubclass(route, Route) else route
+    if not isinstance(instance, Route):
+        raise InputTypeError(f"route must be a Route or a subclass of it, but is {route!r}")
+    time = checks.real_number("time", time, above=0)
+    tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
+    problem = Problem(as_generator(generator, time), time, tolerance)
+    limits.require_at_most(
+        "the size of generator", problem.generator.size, _MAX_SIZE, "check a smaller one"
+    )
+    splitting = instance.checked_split(RouteRequest(problem))
+    for index, layer in enumerate(splitting.layers):
+        name = f"factor {index} ({type(layer).__name__})"
+        _check_layer(name, layer, problem.generator.num_qubits, splitting.width)
+    if not (splitting.opening or splitting.defect or splitting.signals):
+        _check_sum(problem, splitting.terms)
+    scope = replace(scope_of(None), routes=(instance,), chosen=True)
+    check_plan(plan_in_scope(problem, None, scope))
+
+
+def check_scheme(scheme: Scheme, route: Route, problem: Problem, steps: int) -> None:
+    """Check a scheme's bounds on each branch, and a gate that is planned with it."""
+    plan = plan_in_scope(problem, KernelFit(), Scope((route,), (scheme,), steps, chosen=True))
+    formula, matrix = plan.formula, problem.time * problem.generator.to_matrix()
+    damping, rest = (matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2
+    for node in (0.0, _ANGLE, -1j):
+        made = accuracy.block(problem, formula, np.array([node]), np.ones(1))
+        exact = accuracy.on_register(problem, expm(-1j * node * damping - rest))
+        bound = (
+            accuracy.imaginary_time_bound(formula)
+            if node == -1j
+            else accuracy.branch_bounds(formula, np.array([node]))[0]
+        )
+        _require_within(f"the product at k = {node}", np.linalg.norm(made - exact, 2), bound)
+    check_plan(plan)
+
+
+def check_preparation(preparation: Preparation, state: ModeState) -> None:
+    """Check that a preparation's gates make the state that it claims, within the tolerance."""
+    layout = Layout(0, qubits_for(state.cutoff), 1)
+    ops, reached = preparation.prepare(state, layout.ancilla)
+    made = Statevector(build_circuit(elementary(ops), layout)).data[: state.cutoff]
+    claimed, wanted = (
+        squeezed_state(s.amplitudes, s.squeezing, s.cutoff) for s in (reached, state)
+    )
+    _require_equal("the gates and the state that they claim to reach", made, claimed)
+    _require_within("the state that is reached", np.linalg.norm(made - wanted), state.tolerance)
+
+
+def check_plan(plan: Plan) -> None:
+    """Check a plan's bounds against SciPy, and its counts and block against its circuits."""
+    problem, kernel, formula = plan.problem, plan.kernel, plan.formula
+    error = accuracy.measured_error(problem, kernel, formula)
+    _require_within("the block", error, accuracy.error_bound(problem, kernel, formula))
+    if plan.error is not None:
+        _require_within("the planned block", error, min(plan.error, problem.budget))
+    gate = gate_from_plan(plan)
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    start = random_statevector(problem.generator.size, seed=0).data
+    for register in REGISTERS:
+        lowering, config = lowering_of(gate, register), HLSConfig(lchs=[register.name])
+        built, counted = lowered(circuit, config).count_ops(), count_resources(lowering)
+        on_qubits = sum(
+            n for name, n in built.items() if name not in (*OSCILLATOR_NAMES, "cx", "barrier")
+        )
+        for kind in ("cx", "D", "cD", "jc", "one_qubit"):
+            count = on_qubits if kind == "one_qubit" else built.get(kind, 0)
+            _require_equal(
+                f"the report's and the circuit's {kind} by {register.name}", counted[kind], count
+            )
+        made = lowering.made_kernel
+        block = made.scale * accuracy.block(problem, lowering.plan.formula, *made.branches())
+        ran = _run(lowered(circuit, config, simulator_target()), problem.generator.embed(start))
+        _require_equal(f"Aer and the evaluator by {register.name}", ran, block @ start / gate.scale)
+
+
+def _run(runnable: QuantumCircuit, start: Array) -> Array:
+    """Return the accepted amplitudes, for a start on the lowest qubits."""
+    circuit = QuantumCircuit(runnable.num_qubits)
+    circuit.initialize(start, range(qubits_for(len(start))))
+    circuit.compose(runnable, inplace=True)
+    # Aer puts the global phase on its own initial state, which the start may replace.
+    phase, circuit.global_phase = np.exp(1j * float(circuit.global_phase)), 0
+    circuit.save_statevector(label="state")
+    state = aer.run(aer.aer_simulator(None), circuit, shots=1)["state"]
+    return np.asarray(phase * np.asarray(state)[: len(start)])
+
+
+def _check_layer(name: str, layer: Layer, num_qubits: int, width: int) -> None:
+    width, state = max(width, num_qubits), random_statevector(2**num_qubits, seed=1).data
+
+    def evolved(angle: complex) -> Array:
+        return layer.evolve(state[None, :, None].copy(), np.array([angle]))[0, :, 0]
+
+    # On the branch x = 1 a coupling is a plain rotation.
+    ops = [
+        scaled(op._replace(name="rotate"), _ANGLE) if op.name in ROTATIONS else op
+        for op in layer.ops
+    ]
+    if any(op.name in ROTATIONS and op.name != layer.rotation for op in layer.ops):
+        raise ConformanceError(f'{name} must carry its angle in "{layer.rotation}" gates only')
+    padding = (0, 2**width - len(state))
+    output = Statevector(np.pad(state, padding)).evolve(
+        build_circuit(elementary(ops), Layout(width, 0, 0))
+    )
+    _require_equal(
+        f"the gates and the action of {name}", output.data, np.pad(evolved(_ANGLE), padding)
+    )
+    if not isinstance(layer, Term):
+        return
+    matrix = layer.matrix().toarray()
+    size = max(1.0, float(np.abs(matrix).max()))
+    _require_equal(f"the matrix of {name} and its adjoint", matrix / size, matrix.conj().T / size)
+    for angle in (_ANGLE / size, -0.3j / size):
+        _require_equal(
+            f"the matrix and the action of {name}",
+            evolved(angle),
+            expm(-1j * angle * matrix) @ state,
+        )
+    values = np.linalg.eigvalsh(matrix)
+    _require_equal(
+        f"the spectrum and the bounds of {name}",
+        values / size,
+        np.clip(values, *layer.bounds) / size,
+    )
+
+
+def _check_sum(problem: Problem, terms: list[Term]) -> None:
+    generator = problem.generator
+    total = np.zeros((2**generator.num_qubits,) * 2, dtype=complex)
+    for term in terms:
+        total += term.matrix().toarray() * (1 if term.coupled else 1j)
+    wanted, size = accuracy.on_register(problem, generator.to_matrix()), generator.norm_bound or 1.0
+    _require_equal(
+        "A and the sum of the terms", total[:, generator.positions] / size, wanted / size
+    )
+
+
+def _require_equal(what: str, first: Array | int, second: Array | int) -> None:
+    if not (distance := float(np.abs(np.subtract(first, second)).max())) <= _ROUNDING:
+        raise ConformanceError(f"{what} differ by {distance:.3g}")
+
+
+def _require_within(what: str, error: float | np.floating, bound: float) -> None:
+    if not error <= bound + _ROUNDING:
+        raise ConformanceError(f"{what} is off by {error:.3g}, but its bound is {bound:.3g}")
