@@ -63,7 +63,7 @@ def test_both_sides_buy_success_where_the_evolution_is_dear():
 
 
 def test_text_html_and_json_agree(comparison):
-    counts = [f"{comparison[side]['cx']:,}" for side in ("cvdv", "dv")]
+    counts = [f"{comparison[side]['cx']:,}" for side in ("cvdv", "dv", "dilation")]
     assert ["CX", *counts] in [line.split() for line in str(comparison).splitlines()]
     assert "<td>CX</td><td>{}</td><td>{}</td>".format(*counts) in comparison._repr_html_()
     assert json.loads(comparison.to_json()) == comparison

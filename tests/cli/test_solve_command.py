@@ -123,12 +123,25 @@ def test_shots_are_seeded_and_give_no_solution(command):
 
 
 def test_noise_gives_a_mixed_state_and_its_fidelity(command):
-    result = document(command(f"{FILES} --time 1 --lumped-loss 0.2 --json"))
+    result = document(command(f"{FILES} --time 1 --lumped-loss 0.2 --num-coefficients 24 --json"))
     unit = exact_at(1) / np.linalg.norm(exact_at(1))
     assert result["fidelity"] == pytest.approx(
         (unit @ joined(result["density_matrix"]) @ unit).real
     )
     assert 0.5 < result["fidelity"] < 0.9999
+
+
+def test_a_control_model_runs_from_its_file_with_a_flag_for_its_sign(command):
+    matrix, inputs = np.array([[0, 1], [-100, -0.5]]), np.array([[0, 1], [1, 0]])
+    savemat("plant.mat", {"A": matrix, "B": inputs, "C": inputs.T})
+    line = "solve --matrix plant.mat --initial plant.mat --variable initial=B(:,1) --time 1"
+    for more in ([], ["--synthesis", "dilation"]):
+        result = document(command(line, "--negate", "--json", *more))
+        assert error(joined(result["solution"]), expm(matrix)[:, 1]) <= 1e-3
+    assert "--negate" in command(line).out
+    assert "--negate" not in command(line, "--negate").out
+    refused = command(line.replace("--time 1", "--time 1e4"))
+    assert (refused.status, "pass --negate" in refused.err) == (3, True)
 
 
 def test_a_warning_is_one_line_and_leaves_the_json_clean(command):

@@ -153,7 +153,7 @@ def test_comparison_has_both_sides_counts():
     comparison = compare(NON_NORMAL, 1.0, tolerance=1e-2)
     ax = plots.comparison(comparison).axes[0]
     row = [label.get_text() for label in ax.get_yticklabels()].index("CX")
-    for side, bars in zip(("cvdv", "dv"), ax.containers, strict=True):
+    for side, bars in zip(("cvdv", "dv", "dilation"), ax.containers, strict=True):
         assert bars[row].get_width() == comparison[side]["cx"]
 
 

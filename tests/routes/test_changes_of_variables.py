@@ -24,7 +24,7 @@ from qiskit_cvdv_lchs import (
     models,
     solve,
 )
-from qiskit_cvdv_lchs.circuits import unitaries
+from qiskit_cvdv_lchs.circuits import elementary
 from qiskit_cvdv_lchs.formulas import accuracy
 from tests.routes.real_matrices import KINDS, chain, draw, lindblad
 from tests.tools import (
@@ -163,7 +163,7 @@ def test_trotter_changes_no_variables():
 def test_a_wide_basis_is_counted_without_being_synthesised(monkeypatch):
     factor = random_complex((300, 300), 0) / 30
     gate = LCHSGate(factor @ factor.conj().T, 1.0)
-    monkeypatch.setattr(unitaries, "cossin", lambda *_, **__: pytest.fail("synthesised"))
+    monkeypatch.setattr(elementary, "unitary_ops", lambda *_, **__: pytest.fail("synthesised"))
     assert 2 * 4**9 / 3 < gate.report()["resources"]["cx"] < 4**9
 
 
