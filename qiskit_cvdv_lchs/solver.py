@@ -114,7 +114,8 @@ def solve(
         posed = problems[index]
         plan, promised = posed.plan(kernel, synthesis, at_most=tightest, shared=shared)
         shared = shared or (None if plan.is_single_damping else plan.kernel)
-        experiment = Experiment(gate_from_plan(plan), posed.start, posed.size, register, preparer)
+        gate, loader = gate_from_plan(plan), posed.loader(kernel)
+        experiment = Experiment(gate, posed.start, posed.equation, loader, register, preparer)
         experiment = experiment.amplified() if amplify else experiment
         if noise is not None:
             results[index] = _with_noise(experiment, simulator, noise, shots, seeds[index])

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from qiskit_cvdv_lchs.circuits.amplitudes import amplitude_circuit, exact_loading_cx
 from qiskit_cvdv_lchs.circuits.diagonals import parity_walk, set_bits, z_strings
-from qiskit_cvdv_lchs.circuits.elementary import from_circuit, placed
+from qiskit_cvdv_lchs.circuits.elementary import elementary, from_circuit, placed, protected
 from qiskit_cvdv_lchs.circuits.isometry_chain import IsometryChain, isometry_chain
 from qiskit_cvdv_lchs.circuits.ops import Op, count_cost
 from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
@@ -21,6 +22,8 @@ _NORM_SLACK = 1e-8
 _MAX_BOND_QUBITS = 6
 # Well above the rounding that `z_strings` drops, so that each larger weight is a gate.
 _SURE_PHASE = 1e-12
+# Listing the gates of a rough vector of 2²⁰ entries would take a minute.
+_MOST_LISTED_CX = 10**5
 
 
 def padded(values: Array, mode: str) -> Array:
@@ -52,14 +55,43 @@ class Loading:
     """Gates that take |0⟩ to a unit vector, phase included.
 
     Attributes:
-        ops: The gates. Those of a chain include "basis" gates.
-        error: A bound on the distance of the state reached from the vector; 0 for exact gates.
+        allowance: The error that it was allowed.
     """
 
-    ops: list[Op] = field(repr=False)
-    error: float
+    allowance: float
     _amplitudes: Array = field(repr=False)
+    _qubits: Sequence[int] = field(repr=False)
     _chain: IsometryChain | None = field(default=None, repr=False)
+
+    @property
+    def error(self) -> float:
+        """A bound on the distance of the state reached from the vector; 0 for exact gates."""
+        return self._chain.error if self._chain else 0.0
+
+    @property
+    def method(self) -> str:
+        """Either "chain" or "exact"."""
+        return "chain" if self._chain else "exact"
+
+    @cached_property
+    def ops(self) -> list[Op]:
+        """The gates. Those of a chain include "basis" gates."""
+        return self._chain.ops if self._chain else vector_ops(self._amplitudes, self._qubits)
+
+    def elementary_ops(self, tolerance: float, *, keep_bases: bool = False) -> list[Op]:
+        """Return the gates written out, and safe from the optimiser in a circuit of a tolerance."""
+        return protected(elementary(self.ops, keep_bases=keep_bases), tolerance / 100)
+
+    def gate_bound(self) -> int | None:
+        """Return a bound on the CX, and on the one-qubit gates, if they are too many to list."""
+        if self._chain or _least_exact_cx(self._amplitudes) <= _MOST_LISTED_CX:
+            return None
+        return self._amplitudes.size * (2 if np.angle(self._amplitudes).any() else 1)
+
+    @property
+    def amplitudes(self) -> Array:
+        """The unit vector that was asked for, on all 2ᵐ rows."""
+        return self._amplitudes
 
     def state(self) -> Array:
         """Return the state that the gates reach, on all 2ᵐ rows."""
@@ -82,12 +114,18 @@ def load_vector(amplitudes: Array, qubits: Sequence[int], error: float) -> Loadi
     if abs((norm := vector_norm(values)) - 1) > _NORM_SLACK:
         raise InputError(f"amplitudes has norm {norm:.10g}; divide it by its norm")
     values = np.pad(values / norm, (0, 2 ** len(qubits) - values.size))
-    chain = _chain_for(values, qubits, error)
-    if chain is None or _least_exact_cx(values) <= chain.cx:
-        exact = vector_ops(values, qubits)
-        if chain is None or count_cost(exact)[0] <= chain.cx:
-            return Loading(exact, 0.0, values)
-    return Loading(chain.ops, chain.error, values, chain)
+    exact, chain = Loading(error, values, qubits), _chain_for(values, qubits, error)
+    if chain is None or (
+        _least_exact_cx(values) <= chain.cx and count_cost(exact.ops)[0] <= chain.cx
+    ):
+        return exact
+    return Loading(error, values, qubits, chain)
+
+
+def load_direction(values: Array, qubits: Sequence[int], error: float) -> Loading:
+    """Load a vector of any norm as `load_vector` does. Zero is the first basis state times 0."""
+    norm = vector_norm(values)
+    return load_vector(values / norm if norm else np.ones(1), qubits, error)
 
 
 def _chain_for(values: Array, qubits: Sequence[int], error: float) -> IsometryChain | None:
@@ -102,5 +140,7 @@ def _chain_for(values: Array, qubits: Sequence[int], error: float) -> IsometryCh
 
 def _least_exact_cx(values: Array) -> int:
     """Return a lower bound on the CX of `vector_ops`: a Z string on several qubits takes one."""
+    if np.count_nonzero(values) == 1:
+        return 0
     strings = np.flatnonzero(np.abs(walsh_transform(np.angle(values))) > _SURE_PHASE)
     return exact_loading_cx(np.abs(values)) + int(np.count_nonzero(strings & (strings - 1)))

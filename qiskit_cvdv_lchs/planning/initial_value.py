@@ -6,13 +6,16 @@ import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from qiskit_cvdv_lchs.circuits.loading import Loading, load_direction
 from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike, SourceLike
+from qiskit_cvdv_lchs.equations.positions import FieldLike, sampled
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.equations.sources import Stacked, on_grid, source_terms, with_sources
+from qiskit_cvdv_lchs.equations.sources import Stacked, source_terms, with_sources
 from qiskit_cvdv_lchs.equations.stencil import Stencil
 from qiskit_cvdv_lchs.errors import InputError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.accuracy import imaginary_time_error
@@ -30,14 +33,48 @@ from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 
+LOADING_SHARE = 0.02
+"""The share of the tolerance that loading the start may take. Its gates grow with the logarithm of
+its error, and a product formula's with a power."""
+
 
 @dataclass(frozen=True, eq=False)
 class InitialValueProblem:
-    """A problem with its start; u is the first `size` entries of the evolved start."""
+    """A problem with its start; u is the first `size` entries of the evolved start.
+
+    Attributes:
+        problem: The equation with any source made part of the state.
+        start: That state.
+        equation: The user's own generator.
+    """
 
     problem: Problem
     start: Array
-    size: int
+    equation: Generator
+
+    @property
+    def size(self) -> int:
+        """The length of u."""
+        return self.equation.size
+
+    def loader(self, kernel: Kernel | KernelFit | None) -> Loading:
+        """Return the start's loading. A given kernel decides the error, so it adds next to none."""
+        return self._load(LEAST_TOLERANCE) if isinstance(kernel, Kernel) else self._loader
+
+    @cached_property
+    def _loader(self) -> Loading:
+        allowed = LOADING_SHARE * self.problem.tolerance
+        growth = self.problem.shift_factor
+        return self._load(allowed * min(1.0, self.gain / growth) if 0 < growth < math.inf else 0.0)
+
+    def _load(self, allowance: float) -> Loading:
+        generator = self.problem.generator
+        return load_direction(generator.embed(self.start), range(generator.num_qubits), allowance)
+
+    @property
+    def _loading_error(self) -> float:
+        """A bound on what the loader's error grows to. `problem.norm` may be too low for that."""
+        return self._loader.error and self._loader.error * self.problem.shift_factor
 
     @cached_property
     def _gains(self) -> tuple[float, float]:
@@ -84,7 +121,9 @@ class InitialValueProblem:
         """The tolerance of the gate at which the solution meets the user's."""
         with advised(self.problem, scope_of(None)):
             self.problem.require_meaningful()
-        return self.problem.tolerance * min(1.0, self.gain / max(self.problem.norm, 1e-300))
+        tolerance = self.problem.tolerance
+        gain = self.gain - self._loading_error / tolerance
+        return tolerance * min(1.0, gain / max(self.problem.norm, 1e-300))
 
     def least_qubits(self, synthesis: Synthesis | None) -> int:
         """Return how wide the gate will be at least, in far less time than a plan takes."""
@@ -132,7 +171,7 @@ class InitialValueProblem:
         if plan.error is None or tolerance <= needed:
             warn_if_unlikely(plan, self._gains[1], stacklevel=4)
             return plan, None if plan.error is None else problem.tolerance
-        absolute = plan.problem.budget
+        absolute = plan.problem.budget + self._loading_error
         promised = absolute / self.gain if self.gain else math.inf
         warnings.warn(
             f"the solution has decayed too far for tolerance {problem.tolerance:.3g}: it is only "
@@ -146,9 +185,9 @@ class InitialValueProblem:
 
 
 def pose(
-    value: Any,
-    initial: Any,
-    source: Any,
+    value: GeneratorLike,
+    initial: FieldLike,
+    source: SourceLike | None,
     time: float,
     tolerance: float,
     *,
@@ -164,13 +203,13 @@ def pose(
     )
     if isinstance(generator, Stencil):
         generator = generator.aligned()
-    initial = on_grid("initial", initial, generator)
+    values = sampled("initial", initial, generator)
     terms = source_terms(source, generator, time, warn_of_zero=warn_of_zero)
-    equation = generator, initial, terms, time
+    equation = generator, values, terms, time
     whole, start = with_compact_source(*equation) or with_sources(*equation)
     if not start.any() and source is None and generator.source is None:
         raise InputError(
             "initial is zero and there is no source, so u stays zero and no quantum state can "
             "hold it; give a non-zero initial or a source"
         )
-    return InitialValueProblem(Problem(whole, time, tolerance), start, generator.size)
+    return InitialValueProblem(Problem(whole, time, tolerance), start, generator)

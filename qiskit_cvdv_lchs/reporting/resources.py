@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.counting import tally
+from qiskit_cvdv_lchs.circuits.loading import Loading
 from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering
 
 _MAX_COUNTED_GATES = 10**6
@@ -44,4 +45,17 @@ def count_resources(lowering: Lowering) -> dict[str, Any]:
         "simulated_qubits": lowering.layout.num_qubits,
         "extrapolated": extrapolated,
         "blocks": {name: blocks[name] | {"squeezing_db": squeezings[name]} for name in BLOCKS},
+    }
+
+
+def count_loading(loader: Loading, tolerance: float) -> dict[str, Any]:
+    """Return the gates that load a vector, in a circuit of this tolerance, and their error."""
+    if bound := loader.gate_bound():
+        counts = {"cx": bound, "one_qubit": bound, "depth": 2 * bound}
+    else:
+        counts = tally(loader.elementary_ops(tolerance, keep_bases=True))
+    return {kind: counts[kind] for kind in ("cx", "one_qubit", "depth")} | {
+        "error": loader.error,
+        "method": loader.method,
+        "counted": not bound,
     }

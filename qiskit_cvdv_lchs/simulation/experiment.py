@@ -17,16 +17,17 @@ from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.circuits.building import build_circuit
 from qiskit_cvdv_lchs.circuits.counting import tally
-from qiskit_cvdv_lchs.circuits.elementary import elementary, protected
 from qiskit_cvdv_lchs.circuits.layout import Layout
-from qiskit_cvdv_lchs.circuits.loading import vector_ops
+from qiskit_cvdv_lchs.circuits.loading import Loading
 from qiskit_cvdv_lchs.circuits.ops import Op, inverted
+from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.errors import LCHSWarning
 from qiskit_cvdv_lchs.formulas.branches import branch_sum
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
 from qiskit_cvdv_lchs.preparations.base import Preparation
 from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering, Register
 from qiskit_cvdv_lchs.reporting.report import Report, sections_of
+from qiskit_cvdv_lchs.reporting.resources import count_loading
 from qiskit_cvdv_lchs.simulation.amplification import Amplification
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
@@ -40,7 +41,8 @@ class Experiment:
     Attributes:
         gate: The gate.
         start: The vector, at the gate's size. With a source it is longer than the user's.
-        size: The user's size: u is this many first entries of the result.
+        equation: The user's generator: u is as many first entries of the result as it has rows.
+        loader: How the start gets into the system register.
         register: What holds the kernel.
         preparation: How an oscillator's states are made.
         amplification: The rounds of amplitude amplification, if it was asked for.
@@ -49,11 +51,17 @@ class Experiment:
 
     gate: LCHSGate
     start: Array
-    size: int
+    equation: Generator
+    loader: Loading
     register: Register
     preparation: Preparation
     amplification: Amplification | None = None
     noisy: bool = False
+
+    @property
+    def size(self) -> int:
+        """The length of u."""
+        return self.equation.size
 
     @property
     def norm(self) -> float:
@@ -62,10 +70,8 @@ class Experiment:
 
     @property
     def amplitudes(self) -> Array:
-        """The state of the system register before the gate."""
-        # A zero start, as at t = 0 before a source has acted, is any state times zero.
-        direction = self.start / self.norm if self.norm else np.eye(1, len(self.start))[0]
-        return self.gate.generator.embed(direction)
+        """The state of the system register that the loading aims at."""
+        return self.loader.amplitudes
 
     @property
     def positions(self) -> Array:
@@ -84,7 +90,7 @@ class Experiment:
 
     def by_branches(self, executor: Executor | None = None) -> Array:
         """Return the accepted amplitudes before any amplification, without running a circuit."""
-        kernel, states = self.lowering.made_kernel, self.amplitudes[None]
+        kernel, states = self.lowering.made_kernel, self.loader.state()[None]
         formula = self.lowering.plan.formula
         total = branch_sum(formula, *kernel.branches(), states, executor=executor)
         return np.asarray(total[0] * (kernel.scale / self.gate.scale))
@@ -125,8 +131,9 @@ class Experiment:
 
     @cached_property
     def report(self) -> Report:
-        """The gate's report, and the cost of amplification."""
+        """The gate's report, and the costs of loading and amplification."""
         report = sections_of(self.lowering).report()
+        report["loading"] = count_loading(self.loader, self.gate.tolerance)
         if amplification := self.amplification:
             forward = list(chain(self.loading_ops, *self.blocks))
             report["amplification"] = {
@@ -142,8 +149,7 @@ class Experiment:
     @cached_property
     def loading_ops(self) -> list[Op]:
         """The elementary gates on the system register that prepare the start."""
-        ops = vector_ops(self.amplitudes, range(self.gate.num_system_qubits))
-        return protected(elementary(ops), self.gate.tolerance / 100)
+        return self.loader.elementary_ops(self.gate.tolerance)
 
     @property
     def blocks(self) -> list[list[Op]]:
@@ -162,13 +168,17 @@ class Experiment:
         """Return the circuit on the system register that prepares the start."""
         return build_circuit(self.loading_ops, Layout(self.gate.num_system_qubits, 0, 0))
 
+    def lowered(self, circuit: QuantumCircuit, target: Target | None) -> QuantumCircuit:
+        """Return a circuit that holds the gate, lowered for this register and preparation."""
+        config = HLSConfig(lchs=[self.register.name], kernel_state=[self.preparation.name])
+        return lowered(circuit, config, target)
+
     def circuit(self, target: Target | None = None) -> QuantumCircuit:
         """Return the circuit lowered for a target, by default to native gates."""
         circuit = QuantumCircuit(self.gate.num_qubits, name="lchs")
         circuit.compose(self.loading(), range(self.gate.num_system_qubits), inplace=True)
         circuit.append(self.gate, circuit.qubits)
-        config = HLSConfig(lchs=[self.register.name], kernel_state=[self.preparation.name])
-        circuit = lowered(circuit, config, target)
+        circuit = self.lowered(circuit, target)
         if self.amplification and self.rounds:
             accepted, start = (
                 lowered(build_circuit(ops, self.lowering.layout), target=target)

@@ -12,8 +12,10 @@ from qiskit.circuit import Instruction, Qubit
 from qiskit.quantum_info import Pauli
 
 from qiskit_cvdv_lchs.circuits.exact_instruction import ExactInstruction
+from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.simulation import aer
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.simulation.interference import interference_circuit
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, qubits_for
 from qiskit_cvdv_lchs.transpiler.targets import simulator_target
@@ -59,10 +61,24 @@ class ShotSampler:
         counts = self._accepted(circuit, shots, seed)
         return {state: count for state, count in counts.items() if state < 2**basis.num_qubits}
 
+    def interference(self, direction: Array) -> QuantumCircuit:
+        """Return the Hadamard test of u against a unit vector, in a form that `sample` takes."""
+        if self.experiment.noisy:
+            raise InputError(
+                "overlap runs a controlled gate, which noise= does not cover; leave out noise, or "
+                'pass method="dv" and a noisy backend'
+            )
+        aer.require_room(self.simulator, self.experiment.gate.num_qubits + 1)
+        return interference_circuit(self.experiment, direction, simulator_target())
+
+    def sample(self, circuit: QuantumCircuit, shots: int, seed: int) -> dict[int, int]:
+        """Measure every qubit of a circuit, and count each outcome."""
+        return aer.sample(self.simulator, circuit, shots, seed)
+
     def _accepted(self, circuit: QuantumCircuit, shots: int, seed: int) -> dict[int, int]:
         for qubit, channel in enumerate(self.misreadings):
             circuit.append(channel, [qubit])
-        counts = aer.sample(self.simulator, circuit, shots, seed)
+        counts = self.sample(circuit, shots, seed)
         states = 2**self.experiment.gate.num_system_qubits
         return {state: counts[state] for state in sorted(counts) if state < states}
 
@@ -82,5 +98,8 @@ class ShotSampler:
         others = np.setdiff1d(np.arange(2**width), positions)
         flagged: Array = np.arange(2**width, 2 ** (width + 1))
         order = np.r_[positions, flagged, others]
-        permutation = ExactInstruction(np.eye(len(order))[order])
-        circuit.append(permutation, circuit.qubits[:width] + circuit.qubits[-1:])
+        self._permute(circuit, order, circuit.qubits[:width] + circuit.qubits[-1:])
+
+    def _permute(self, circuit: QuantumCircuit, order: Array, qubits: list[Qubit]) -> None:
+        """Take the basis state order[j] of the qubits to the state j."""
+        circuit.append(ExactInstruction(np.eye(len(order))[order]), qubits)

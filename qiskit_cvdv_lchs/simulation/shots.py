@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
-from typing import Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from qiskit.quantum_info import Pauli, SparsePauliOp
 
+from qiskit_cvdv_lchs.equations.positions import FieldLike, sampled
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
+from qiskit_cvdv_lchs.simulation.interference import in_basis
 from qiskit_cvdv_lchs.simulation.results import NoAmplitudesError, Result
 from qiskit_cvdv_lchs.simulation.shot_sampler import ShotSampler
 from qiskit_cvdv_lchs.support import checks, limits
-from qiskit_cvdv_lchs.support.arrays import Array, qubits_for
+from qiskit_cvdv_lchs.support.arrays import Array, qubits_for, vector_norm
 
 # Aer's sampler keeps a string for each shot.
 _MAX_SHOTS = 10**7
@@ -21,12 +24,25 @@ _BYTES_PER_SHOT = 250
 # Agresti and Coull's imagined shots at each extreme, which keep a standard error from being zero.
 _IMAGINED = 2
 
+V = TypeVar("V")
+E = TypeVar("E")
 
-class Estimate(NamedTuple):
-    """A measured number, or an array of them, and its standard error."""
+# Python 3.10 cannot make a generic named tuple, though `Estimate[float, float]` works there too.
+if TYPE_CHECKING:
 
-    value: Any
-    standard_error: Any
+    class Estimate(NamedTuple, Generic[V, E]):
+        """A measured number, or an array of them, and its standard error."""
+
+        value: V
+        standard_error: E
+
+else:
+
+    class Estimate(NamedTuple):
+        """A measured number, or an array of them, and its standard error."""
+
+        value: Any
+        standard_error: Any
 
 
 def checked_shots(shots: object) -> int:
@@ -67,13 +83,13 @@ def shots_needed(
     return max(1, math.ceil(shots * (1 - 1e-12)))
 
 
-def _share(count: Any, total: int) -> Estimate:
+def _share(count: Any, total: int) -> Estimate[Any, Any]:
     padded = total + 2 * _IMAGINED
     share = (count + _IMAGINED) / padded
     return Estimate(count / total, (share * (1 - share) / padded) ** 0.5)
 
 
-def _mean(values: Array, counts: Array, extreme: float) -> Estimate:
+def _mean(values: Array, counts: Array, extreme: float) -> Estimate[float, float]:
     mean = float(np.average(values, weights=counts))
     values, counts = np.r_[values, extreme, -extreme], np.r_[counts, _IMAGINED, _IMAGINED]
     variance = np.average((values - np.average(values, weights=counts)) ** 2, weights=counts)
@@ -103,19 +119,20 @@ class SampledSolution(Result):
         self._entries = register[experiment.positions]
         self.shots, self.accepted, self.found = shots, int(register.sum()), int(self._entries.sum())
         self.counts = {f"{state:0{width}b}": count for state, count in counts.items()}
-        probability, self.success_standard_error = _share(self.accepted, shots)
+        probability, error = _share(self.accepted, shots)
+        self.success_standard_error: float = error
         super().__init__(experiment, probability)
 
     @property
     def solution(self) -> NoReturn:
         """Not to be had from shots."""
         raise NoAmplitudesError(
-            "shots give no amplitudes, so there is no solution; read norm, distribution or "
-            "expectation(observable), or leave out shots"
+            "shots give no amplitudes, so there is no solution; read norm, distribution, "
+            "overlap(w) or expectation(observable), or leave out shots"
         )
 
     @property
-    def norm(self) -> Estimate:
+    def norm(self) -> Estimate[float, float]:
         """‖u(t)‖₂, from the share of shots that found u."""
         experiment = self._experiment
         if not experiment.norm:
@@ -136,12 +153,12 @@ class SampledSolution(Result):
         return Estimate(norm, norm * relative / 2)
 
     @property
-    def distribution(self) -> Estimate:
+    def distribution(self) -> Estimate[Array, Array]:
         """|uᵢ|² / ‖u‖² for each entry of u."""
         self._require(self.found)
         return _share(self._entries, self.found)
 
-    def expectation(self, observable: SparsePauliOp) -> Estimate:
+    def expectation(self, observable: SparsePauliOp) -> Estimate[float, float]:
         """Estimate ⟨u|O|u⟩ / ‖u‖², with `shots` more runs for each basis that it needs.
 
         Args:
@@ -160,6 +177,39 @@ class SampledSolution(Result):
             mean, error = _mean(values, counts, float(np.abs(group.coeffs).sum()))
             value, variance = value + mean, variance + error**2
         return Estimate(value, math.sqrt(variance))
+
+    def overlap(self, w: FieldLike) -> Estimate[complex, float]:
+        """Estimate Σ w̄ᵢuᵢ, with its sign, phase and norm, by a Hadamard test.
+
+        The real and the imaginary part each take `shots` more runs, of the gate under one control
+        and with no amplification. The standard error is that of both together: the root of the
+        mean of |value − truth|².
+
+        Args:
+            w: The weights, in any form that `solve` takes a start in.
+        """
+        experiment = self._experiment
+        weights = sampled("w", w, experiment.equation)
+        length = vector_norm(weights)
+        if not length or not experiment.norm:
+            return Estimate(0j, 0.0)
+        circuit = self._sampler.interference(weights / length)
+        width = experiment.gate.num_system_qubits
+        # Each w gets shots of its own, so that the errors of several overlaps are independent.
+        name = hashlib.sha256(weights.astype(complex).tobytes()).hexdigest()[:16]
+        parts = []
+        for pauli in "XY":
+            seed = self._seed_for(pauli + name)
+            outcomes = self._sampler.sample(in_basis(circuit, width, pauli), self.shots, seed)
+            counts = np.zeros(3)
+            for state, count in outcomes.items():
+                counts[min(state >> width, 2)] += count
+            parts.append(_mean(np.array([1.0, -1.0, 0.0]), counts, 1.0))
+        (real, real_error), (imaginary, imaginary_error) = parts
+        unit = experiment.gate.scale * experiment.norm * length
+        return Estimate(
+            unit * complex(real, imaginary), unit * math.hypot(real_error, imaginary_error)
+        )
 
     def _outcomes(self, group: SparsePauliOp) -> tuple[Array, Array]:
         basis = Pauli((group.paulis.z.any(axis=0), group.paulis.x.any(axis=0)))
