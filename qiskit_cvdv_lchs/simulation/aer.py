@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 from qiskit import QiskitError, QuantumCircuit
 
-from qiskit_cvdv_lchs.circuits.simulator import WITHOUT_A_CIRCUIT
-from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSError, LCHSWarning
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSError
+from qiskit_cvdv_lchs.simulation import aer_settings
+from qiskit_cvdv_lchs.simulation.aer_settings import require_room as require_room
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
-from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.transpiler.targets import simulator_target
 
-_SINGLE_PRECISION_FLOOR = 1e-3
-
 
 def aer_simulator(backend: Any) -> Any:
-    """Return the user's own simulator, or a new one for None or "aer"."""
+    """Return a copy of the user's simulator, or a new one for None or "aer"."""
     from qiskit_aer import AerSimulator
 
     if backend is None or (isinstance(backend, str) and backend == "aer"):
         # The circuit's gates are multiplied together already.
         return AerSimulator(method="statevector", fusion_enable=False)
     if isinstance(backend, AerSimulator):
-        _require_noiseless(backend)
-        return backend
+        return aer_settings.checked_copy(backend)
     kind = InputError if isinstance(backend, str) else InputTypeError
     raise kind(
         f'backend must be "aer", "branches" or an AerSimulator, but is {backend!r}; for a device, '
@@ -35,38 +31,12 @@ def aer_simulator(backend: Any) -> Any:
     )
 
 
-def require_room(simulator: Any, num_qubits: int) -> None:
-    """Refuse a state vector too large for this machine, unless the simulator has it elsewhere."""
-    options = simulator.options
-    if (
-        options.method == "matrix_product_state"
-        or options.device == "GPU"
-        or options.blocking_enable
-    ):
-        return
-    limits.require_memory(
-        f"the state vector of {num_qubits} qubits",
-        24 * 2.0 ** min(num_qubits, 1000),
-        WITHOUT_A_CIRCUIT,
-    )
-
-
 def run(simulator: Any, circuit: QuantumCircuit, **options: Any) -> dict[str, Any]:
     """Run a circuit that is already lowered, and return what it saved."""
-    result = simulator.run(circuit, **options).result()
+    result = simulator.run(circuit, **aer_settings.repairs(simulator, circuit), **options).result()
     if not result.success:
         raise LCHSError(f"Aer could not run the circuit: {' '.join(result.status.split())}")
     return dict(result.data(0))
-
-
-def _require_noiseless(simulator: Any) -> None:
-    """Refuse a noise model on the simulator, which would miss the gates that we multiply out."""
-    model = simulator.options.noise_model
-    if model is not None and not model.is_ideal():
-        raise InputError(
-            "backend has a noise model, which would not reach the gates as they are simulated; "
-            "pass the model as noise=Noise(qubit_noise=...), and a backend without one"
-        )
 
 
 def sample(simulator: Any, circuit: QuantumCircuit, shots: int, seed: int) -> dict[int, int]:
@@ -74,7 +44,8 @@ def sample(simulator: Any, circuit: QuantumCircuit, shots: int, seed: int) -> di
     from qiskit_aer.primitives import SamplerV2
 
     measured = circuit.measure_all(inplace=False)
-    sampler = SamplerV2.from_backend(simulator, seed=seed)
+    options = {"run_options": aer_settings.repairs(simulator, measured)}
+    sampler = SamplerV2.from_backend(simulator, seed=seed, options=options)
     try:
         return dict(sampler.run([measured], shots=shots).result()[0].data.meas.get_int_counts())
     # The sampler does not look at the run's status, and trips over the missing shots instead.
@@ -93,13 +64,7 @@ def accepted_amplitudes(experiment: Experiment, simulator: Any) -> Array:
             f'backend has the method "{options.method}", which gives no amplitudes; use '
             '"statevector" or "matrix_product_state", or take shots'
         )
-    if options.precision == "single" and gate.tolerance < _SINGLE_PRECISION_FLOOR:
-        warnings.warn(
-            f"backend works in single precision, which can promise {_SINGLE_PRECISION_FLOOR:g} "
-            'but not this tolerance; use precision="double"',
-            LCHSWarning,
-            stacklevel=2,
-        )
+    aer_settings.warn_of_rounding(simulator, gate.tolerance)
     require_room(simulator, gate.num_qubits)
     circuit = experiment.circuit(simulator_target())
     size = 2**gate.num_system_qubits
