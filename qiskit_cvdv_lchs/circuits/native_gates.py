@@ -8,6 +8,7 @@ from __future__ import annotations
 import importlib
 from collections.abc import Sequence
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from qiskit.circuit import CircuitError, ParameterExpression
 from qiskit.circuit.library import DiagonalGate, UnitaryGate
 
 from qiskit_cvdv_lchs.circuits.diagonals import parity_walk, z_strings
-from qiskit_cvdv_lchs.circuits.ops import Op, inverse
+from qiskit_cvdv_lchs.circuits.modifiable import ModifiableGate
+from qiskit_cvdv_lchs.circuits.native_definitions import MAX_SMALL_CUTOFF, exact_definition
+from qiskit_cvdv_lchs.circuits.ops import Op, scaled
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import HYBRID_NAMES, oscillator_matrix
 from qiskit_cvdv_lchs.kernels.fock import position_basis, quarter_turns
 from qiskit_cvdv_lchs.support import limits
@@ -29,7 +32,9 @@ vars(importlib.import_module("qiskit.circuit.parameter")).setdefault(
 bosonic_qiskit = importlib.import_module("bosonic_qiskit")
 ParameterizedUnitaryGate: Any = bosonic_qiskit.parameterized_unitary_gate.ParameterizedUnitaryGate
 
-_MAX_HANDED_CUTOFF = 256
+
+# The gate exp(θ G⊗Z) for each exp(θG), and its sign: bosonic-qiskit's cS has the other one.
+_CONDITIONED = {"D": ("cD", 1), "S": ("cS", -1), "SNAP": ("cSNAP", 1), "sum": ("cSum", 1)}
 
 
 def _from_arguments(name: str, *arguments: Any) -> Array:
@@ -37,7 +42,7 @@ def _from_arguments(name: str, *arguments: Any) -> Array:
     return oscillator_matrix(name, tuple(complex(value).real for value in params), cutoff)
 
 
-class NativeGate(ParameterizedUnitaryGate):
+class NativeGate(ParameterizedUnitaryGate, ModifiableGate):
     """An oscillator gate. Its qubits are the qumode's, then one more if it is a hybrid gate.
 
     Args:
@@ -73,13 +78,49 @@ class NativeGate(ParameterizedUnitaryGate):
 
     def to_matrix(self) -> Array:
         """Return the matrix, unless it is large: Qiskit's optimiser asks each gate thrice."""
-        if self.cutoffs[0] > _MAX_HANDED_CUTOFF:
+        if self.cutoffs[0] > MAX_SMALL_CUTOFF:
             raise CircuitError(f"{self.name} is large at this Fock cutoff; use Operator(gate)")
         return np.asarray(self)
 
+    @property
+    def _widths(self) -> list[int]:
+        return [int(cutoff).bit_length() - 1 for cutoff in self.cutoffs]
+
+    def _scaled(self, factor: float, name: str | None = None) -> NativeGate:
+        """Return exp(factor·θG), or with a name that gate with the same parameters."""
+        params = scaled(Op(self.name, (), tuple(self.params)), factor).params
+        return type(self)(name or self.name, params, *self._widths)
+
     def inverse(self, annotated: bool = False) -> NativeGate:
-        undone = inverse(Op(self.name, (), tuple(self.params)))
-        return NativeGate(self.name, undone.params, self.num_mode_qubits)
+        return self._scaled(-1)
+
+    def _controlled_name(self, count: int) -> str:
+        # A target would take a controlled "D" that is named "cD" for the native gate.
+        return f"c{count}_{self.name}"
+
+    def _controlled_definition(self, count: int) -> QuantumCircuit:
+        if self.name == "R":
+            phases = [level * self.params[0] for level in range(self.cutoffs[0])]
+            return NativeGate("SNAP", phases, *self._widths)._controlled_definition(count)
+        circuit = QuantumCircuit(count + self.num_qubits)
+        own = list(range(count, circuit.num_qubits))
+        circuit.append(self._scaled(0.5**count), own)
+        # The projector on the controls is the mean of their Z strings, each with its sign.
+        for size in range(1, count + 1):
+            share = (-1) ** size * 0.5**count
+            for subset in combinations(range(count), size):
+                if self.name in _CONDITIONED:
+                    name, sign = _CONDITIONED[self.name]
+                    gate, qubits = self._scaled(sign * share, name), [*own, subset[0]]
+                else:
+                    gate, qubits = self._scaled(share), own
+                flips = QuantumCircuit(circuit.num_qubits)
+                for control in sorted(set(subset) - set(qubits)):
+                    (flips.cz if self.name == "jc" else flips.cx)(control, qubits[-1])
+                circuit.compose(flips, inplace=True)
+                circuit.append(gate, qubits)
+                circuit.compose(flips, inplace=True)
+        return circuit
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, NativeGate) and (self.name, self.cutoffs, self.params) == (
@@ -89,18 +130,14 @@ class NativeGate(ParameterizedUnitaryGate):
         )
 
     def _define(self) -> None:
-        circuit = QuantumCircuit(self.num_qubits)
         if self.is_parameterized():
-            self._define_momentum_kick(circuit)
-        elif self.name.endswith("SNAP"):
-            circuit.append(DiagonalGate(list(np.diag(np.asarray(self)))), circuit.qubits)
+            self.definition = self._momentum_kick()
         else:
-            matrix = UnitaryGate(np.asarray(self), check_input=False)
-            circuit.append(matrix, circuit.qubits)
-        self.definition = circuit
+            self.definition = exact_definition(self.name, self.params, self.num_mode_qubits)
 
-    def _define_momentum_kick(self, circuit: QuantumCircuit) -> None:
+    def _momentum_kick(self) -> QuantumCircuit:
         """Write exp(iβ x̂), the one gate with an unbound β, as rotations in the position basis."""
+        circuit = QuantumCircuit(self.num_qubits)
         mode = range(self.num_mode_qubits)
         nodes, vectors = position_basis(self.cutoffs[0])
         condition = (self.name == "cD") << len(mode)
@@ -114,6 +151,7 @@ class NativeGate(ParameterizedUnitaryGate):
             else:
                 circuit.rz(-2 * op.params[0] * self.params[1], *op.qubits)
         circuit.append(UnitaryGate(vectors, check_input=False), mode)
+        return circuit
 
 
 def _sum_factors(name: str, scale: float, cutoffs: Sequence[int]) -> tuple[list[Array], Array]:
@@ -154,16 +192,9 @@ class TwoModeGate(NativeGate):
             label=name,
         )
 
-    @property
-    def _widths(self) -> list[int]:
-        return [int(cutoff).bit_length() - 1 for cutoff in self.cutoffs]
-
     def to_matrix(self) -> Array:
         """Refuse, so that Qiskit takes the definition: its optimiser asks every gate for this."""
         raise CircuitError(f"{self.name} builds no dense matrix of two qumodes; use Operator(gate)")
-
-    def inverse(self, annotated: bool = False) -> TwoModeGate:
-        return TwoModeGate(self.name, [-self.params[0]], *self._widths)
 
     def _define(self) -> None:
         bases, values = _sum_factors(self.name, self.params[0], self.cutoffs)

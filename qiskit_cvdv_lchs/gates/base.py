@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import ControlledGate, Gate
 
 from qiskit_cvdv_lchs.circuits.layout import Variant
-from qiskit_cvdv_lchs.support import checks
+from qiskit_cvdv_lchs.circuits.modifiable import ModifiableGate
+from qiskit_cvdv_lchs.circuits.nesting import hand_modifiers_down
 
 G = TypeVar("G", bound="PluginGate")
 
+# On import, so that it holds in a worker process that has only unpickled a gate.
+hand_modifiers_down()
 
-class PluginGate(Gate):
+
+class PluginGate(ModifiableGate):
     """A gate that keeps its name when inverted or controlled, and notes that in its variant."""
 
     _variant = Variant()
@@ -37,25 +40,8 @@ class PluginGate(Gate):
         """Return the adjoint. Its block is B†, which does not undo the evolution."""
         return self._as_variant(Variant(not self._variant.inverted, self._variant.controls))
 
-    def control(
-        self,
-        num_ctrl_qubits: int = 1,
-        label: str | None = None,
-        ctrl_state: int | str | None = None,
-        annotated: bool | None = None,
-    ) -> Any:
-        """Return the controlled gate, which the plugins lower to native gates too."""
-        count = checks.whole_number("num_ctrl_qubits", num_ctrl_qubits)
+    def _controlled_definition(self, count: int) -> QuantumCircuit:
         inner = self._as_variant(Variant(self._variant.inverted, self._variant.controls + count))
         definition = QuantumCircuit(inner.num_qubits)
         definition.append(inner, definition.qubits)
-        return ControlledGate(
-            f"c{count if count > 1 else ''}{self.name}",
-            inner.num_qubits,
-            self.params,
-            label=label,
-            num_ctrl_qubits=count,
-            definition=definition,
-            ctrl_state=ctrl_state,
-            base_gate=self,
-        )
+        return definition

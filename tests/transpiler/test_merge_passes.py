@@ -48,6 +48,7 @@ def test_merging_keeps_the_unitary(steps, left):
 
 def test_a_controlled_displacement_is_not_taken_for_a_conditional_one():
     controlled = NativeGate("D", (0.0, 0.3), 1).control()
+    controlled.name = "cD"  # As Qiskit names a stock displacement under control.
     circuit = QuantumCircuit(2)
     circuit.append(controlled, [0, 1])
     circuit.append(NativeGate("cD", (0.0, -0.3), 1), [0, 1])

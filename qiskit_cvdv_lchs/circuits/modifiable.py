@@ -1,0 +1,60 @@
+"""Gates that build their own controlled form, so that Qiskit never has to take them apart."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ControlledGate, Gate
+
+from qiskit_cvdv_lchs.support import checks
+
+
+class ModifiableGate(Gate):
+    """A gate whose inverse and controlled forms are made of gates that we still recognise."""
+
+    def _controlled_name(self, count: int) -> str:
+        return f"c{count if count > 1 else ''}{self.name}"
+
+    def _controlled_definition(self, count: int) -> QuantumCircuit:
+        """Return the circuit that applies the gate if its first `count` qubits hold 1."""
+        raise NotImplementedError
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: int | str | None = None,
+        annotated: bool | None = None,
+    ) -> Any:
+        """Return the controlled gate, which lowers to native gates too. The controls come first."""
+        count = checks.whole_number("num_ctrl_qubits", num_ctrl_qubits)
+        return Controlled(
+            self._controlled_name(count),
+            self.num_qubits + count,
+            self.params,
+            label=label,
+            num_ctrl_qubits=count,
+            definition=self._controlled_definition(count),
+            ctrl_state=ctrl_state,
+            base_gate=self,
+        )
+
+
+class Controlled(ControlledGate):
+    """A `ModifiableGate` under controls, which hands further ones and inverses on to it."""
+
+    def control(
+        self,
+        num_ctrl_qubits: int = 1,
+        label: str | None = None,
+        ctrl_state: int | str | None = None,
+        annotated: bool | None = None,
+    ) -> Any:
+        outer = self.base_gate.control(num_ctrl_qubits, ctrl_state=ctrl_state)
+        count = outer.num_ctrl_qubits
+        state = self.ctrl_state << count | outer.ctrl_state
+        return self.base_gate.control(count + self.num_ctrl_qubits, label, state)
+
+    def inverse(self, annotated: bool = False) -> Any:
+        return super().inverse(annotated=False)
