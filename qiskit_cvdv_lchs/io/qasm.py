@@ -7,24 +7,28 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from qiskit import QuantumCircuit, qasm3
+from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
-from qiskit_cvdv_lchs.io.qasm_gates import call, flattened, oscillator_calls
+from qiskit_cvdv_lchs.io.qasm_gates import call, flattened, oscillator_calls, phase_lines
+from qiskit_cvdv_lchs.io.qasm_plain import plain_program
 from qiskit_cvdv_lchs.transpiler.cv_circuit import qumodes_of
 from qiskit_cvdv_lchs.transpiler.recognition import is_oscillator_gate
 from qiskit_cvdv_lchs.transpiler.stage import lowered
 
 _HEADER = ("OPENQASM 3.0;", 'include "stdgates.inc";', 'include "cvstdgates.inc";', "")
+_DEVICE_NAMES = {"cx", "cz", "ecr", "id", "rx", "rz", "rzz", "sx", "x"}
+_DEVICE_NAMES |= {"barrier", "delay", "measure", "reset"}
 
 
 def to_qasm(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = None) -> str:
     """Return a circuit as an OpenQASM 3 program, global phase included.
 
     A circuit with oscillator gates is written in hybridlane's dialect, with its gates' signs,
-    angles and order of wires. Any other is written as plain OpenQASM 3.
+    angles and order of wires. Any other is written as plain OpenQASM 3, and if it was transpiled
+    for a device, in that device's gates and physical qubits.
 
     Args:
         circuit: A circuit with our gates, lowered to native gates or not.
@@ -46,24 +50,20 @@ def to_qasm(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = None) -> 
         raise InputError(
             f"circuit has the unbound parameters {names}; give them values with assign_parameters"
         )
-    flat = flattened(lowered(circuit, hls_config))
+    native = lowered(circuit, hls_config)
+    if _is_for_device(circuit):
+        # Lowering forgets the layout, from which the exporter tells that the qubits are physical.
+        flat = flattened(native, like=circuit, keep_standard=True)
+        if not qumodes_of(flat):
+            return plain_program(flat)
+    flat = flattened(native)
     modes = qumodes_of(flat)
-    return _HybridProgram(flat, modes).text() if modes else _plain_program(flat)
+    return _HybridProgram(flat, modes).text() if modes else plain_program(flat)
 
 
-def _phase_lines(circuit: QuantumCircuit) -> list[str]:
-    return [f"gphase({float(circuit.global_phase)!r});"] if circuit.global_phase else []
-
-
-def _plain_program(circuit: QuantumCircuit) -> str:
-    # Qiskit's exporter makes safe identifiers of register names. It leaves the phase out, and
-    # with constants it rounds angles to multiples of π.
-    phase = _phase_lines(circuit)
-    circuit.global_phase = 0
-    try:
-        return "\n".join([qasm3.dumps(circuit, disable_constants=True).rstrip(), *phase, ""])
-    except qasm3.QASM3ExporterError as error:
-        raise InputError(f"circuit cannot be written as OpenQASM 3: {error}") from error
+def _is_for_device(circuit: QuantumCircuit) -> bool:
+    """Return whether a circuit is laid out on a device, or is in a device's gates all through."""
+    return circuit.layout is not None or set(circuit.count_ops()) <= _DEVICE_NAMES
 
 
 def _comment(subject: str, value: Any) -> str:
@@ -96,7 +96,7 @@ class _HybridProgram:
         self._require_whole_modes(list(self._modes))
         self._set_flipped(sorted(self._flipped), False)
         resets = ["reset q;"] * bool(self._qubits) + ["reset m;"]
-        body = resets + _phase_lines(self._circuit) + self._preparation
+        body = resets + phase_lines(self._circuit) + self._preparation
         bits = [f"bit[{self._circuit.num_clbits}] c0;"] * self._uses_bits
         lines = [*_HEADER, *self._declarations(), "", "def state_prep() {"]
         lines += [f"    {line}" for line in body]

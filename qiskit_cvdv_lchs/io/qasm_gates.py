@@ -22,8 +22,8 @@ from qiskit.circuit import (
 from qiskit.circuit.library import RXGate, RYGate, RZGate
 
 from qiskit_cvdv_lchs.circuits.building import total_phase
+from qiskit_cvdv_lchs.circuits.nesting import defining_module
 from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.transpiler.nesting import defining_module
 from qiskit_cvdv_lchs.transpiler.recognition import is_oscillator_gate, native_form
 
 # hybridlane writes these, and they have one phase everywhere, which u2, u3 and U do not.
@@ -37,6 +37,11 @@ def call(name: str, params: Iterable[Any], *wires: str) -> str:
     values = [value if type(value) is int else float(value) + 0.0 for value in params]
     arguments = f"({', '.join(map(repr, _finite(name, values)))})" if values else ""
     return f"{name}{arguments} {', '.join(wires)};"
+
+
+def phase_lines(circuit: QuantumCircuit) -> list[str]:
+    """Return the statement of a circuit's global phase, if it has one."""
+    return [f"gphase({float(circuit.global_phase)!r});"] if circuit.global_phase else []
 
 
 def _finite(name: str, values: list[Any]) -> list[Any]:
@@ -80,11 +85,19 @@ def oscillator_calls(gate: Any, qubits: list[str], modes: list[str]) -> tuple[li
     return [call("cv_sq" if name == "S" else f"cv_{name.lower()}", values, *wires)], name == "jc"
 
 
-def flattened(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return the circuit in oscillator gates and standard gates, with no name of the user's."""
-    flat = circuit.copy_empty_like()
+def flattened(
+    circuit: QuantumCircuit, *, like: QuantumCircuit | None = None, keep_standard: bool = False
+) -> QuantumCircuit:
+    """Return the circuit in oscillator gates and standard gates, with no name of the user's.
+
+    Args:
+        circuit: What to flatten.
+        like: A circuit on the same bits, whose layout the result takes.
+        keep_standard: Whether to keep every standard gate, and not only those of hybridlane.
+    """
+    flat = (circuit if like is None else like).copy_empty_like()
     phases: list[Any] = []
-    _unroll(circuit, circuit.qubits, circuit.clbits, flat, phases)
+    _unroll(circuit, circuit.qubits, circuit.clbits, flat, phases, keep_standard)
     flat.global_phase = total_phase(_finite("global phase", phases))
     return flat
 
@@ -105,6 +118,7 @@ def _unroll(
     clbits: Sequence[Any],
     flat: QuantumCircuit,
     phases: list[Any],
+    keep_standard: bool,
 ) -> None:
     outer = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
     phases.append(circuit.global_phase)
@@ -114,7 +128,7 @@ def _unroll(
         )
         if item.is_standard_gate():
             _finite(item.name, item.params)
-            if item.name in _QUBIT_GATES:
+            if item.name in _QUBIT_GATES or (keep_standard and item.qubits):
                 flat._append(item)
                 continue
             if item.name == "id":
@@ -128,12 +142,12 @@ def _unroll(
                 continue
         operation = item.operation
         if item.is_control_flow():
-            blocks = [flattened(block) for block in operation.blocks]
+            blocks = [flattened(block, keep_standard=keep_standard) for block in operation.blocks]
             flat.append(operation.replace_blocks(blocks), item.qubits, item.clbits)
         elif is_oscillator_gate(operation) or isinstance(operation, _NO_GATES):
             flat._append(item)
         else:
-            _unroll(_definition(operation), item.qubits, item.clbits, flat, phases)
+            _unroll(_definition(operation), item.qubits, item.clbits, flat, phases, keep_standard)
 
 
 def _definition(operation: Any) -> QuantumCircuit:
