@@ -9,6 +9,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass, Target, TransformationPass
 from qiskit.transpiler.passes import HLSConfig
 
+from qiskit_cvdv_lchs.circuits.nesting import our_gates
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate, lowering_of
 from qiskit_cvdv_lchs.gates.source_integral import (
@@ -22,7 +23,6 @@ from qiskit_cvdv_lchs.reporting.report import (
     assemble,
     sections_of,
 )
-from qiskit_cvdv_lchs.transpiler.nesting import our_gates
 from qiskit_cvdv_lchs.transpiler.synthesize import (
     chosen_preparation,
     chosen_register,
@@ -54,6 +54,8 @@ def _configured(
 
 class _ReportingPass(AnalysisPass):
     section: str
+    # Only the stage builds the gates again that a plain `circuit.control()` has taken apart.
+    _in_stage = False
 
     def __init__(
         self, *, hls_config: HLSConfig | None = None, target: Target | None = None
@@ -78,7 +80,7 @@ class _ReportingPass(AnalysisPass):
         operations = (node.op for node in dag.op_nodes() if not node.is_standard_gate())
         gates = [
             gate
-            for gate in our_gates(operations)
+            for gate in our_gates(operations, redo_controls=self._in_stage)
             if isinstance(gate, LCHSGate | SourceIntegralGate)
         ]
         if not gates:
@@ -119,6 +121,16 @@ class ErrorAnalysis(_ReportingPass):
     """
 
     section = "errors"
+
+
+def stage_analyses(hls_config: HLSConfig | None, target: Target | None) -> list[AnalysisPass]:
+    """Return the passes that report on what the stage will build."""
+    passes = [
+        kind(hls_config=hls_config, target=target) for kind in (ResourceAnalysis, ErrorAnalysis)
+    ]
+    for analysis in passes:
+        analysis._in_stage = True
+    return passes
 
 
 class AttachReport(TransformationPass):

@@ -5,13 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit import Qubit
+from qiskit.circuit import Gate, Qubit
+from qiskit.circuit.library import RYGate, RZGate
 from qiskit.transpiler.passes import HLSConfig
 
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import TWO_MODE_NAMES
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.transpiler.recognition import is_oscillator_gate, native_form
 from qiskit_cvdv_lchs.transpiler.stage import lowered
+
+# bosonic-qiskit's label for a gate that its `discretize` has to leave whole.
+_WHOLE = "cv_gate_from_matrix"
 
 
 def qumodes_of(circuit: QuantumCircuit) -> list[tuple[Qubit, ...]]:
@@ -35,6 +39,36 @@ def qumodes_of(circuit: QuantumCircuit) -> list[tuple[Qubit, ...]]:
 def _stock_can(cutoffs: list[int]) -> bool:
     """The stock SUM gates are wrong for unequal cutoffs, and exponentiate a two-mode matrix."""
     return cutoffs[0] == cutoffs[1] <= 16
+
+
+def _append_sliceable(result: QuantumCircuit, item: Any, qubits: list[Qubit]) -> None:
+    """Append a gate in a form that bosonic-qiskit's `discretize` keeps right.
+
+    That repeats each gate that has parameters, and divides only those that the gate lists.
+    """
+    gate = item.operation
+    on_qubits = isinstance(gate, Gate) and not is_oscillator_gate(gate)
+    if item.is_standard_gate() and item.name == "u":
+        theta, phi, lam = item.params
+        result.global_phase += (phi + lam) / 2
+        for rotation in (RZGate(lam), RYGate(theta), RZGate(phi)):
+            result.append(_sliceable(rotation), qubits)
+        return
+    if item.is_standard_gate() and qubits and (len(item.params) == 1 or item.name == "r"):
+        gate = _sliceable(gate)
+    elif on_qubits and (item.params or not item.is_standard_gate()):
+        gate = gate.to_mutable()
+        gate.label = _WHOLE
+    result.append(gate, qubits, item.clbits)
+
+
+def _sliceable(rotation: Gate) -> Gate:
+    """Return a rotation that lists its angle. A standard gate would lose the list in a circuit."""
+    gate = Gate(rotation.name, rotation.num_qubits, rotation.params, label=rotation.label)
+    gate.definition = QuantumCircuit(rotation.num_qubits)
+    gate.definition.append(rotation, gate.definition.qubits)
+    gate.discretized_param_indices = [0]
+    return gate
 
 
 def to_cv_circuit(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = None) -> Any:
@@ -65,6 +99,14 @@ def to_cv_circuit(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = Non
         *native.cregs,
         name=native.name,
     )
+    for variable in native.iter_input_vars():
+        result.add_input(variable)
+    for variable in native.iter_captured_vars():
+        result.add_capture(variable)
+    for variable in native.iter_declared_vars():
+        result.add_uninitialized_var(variable)
+    for stretch in native.iter_declared_stretches():
+        result.add_stretch(stretch)
     moved = dict(zip(order + others, result.qubits, strict=True))
     result.global_phase = native.global_phase
     sources = [native.find_bit(qubit).index for qubit in moved]
@@ -78,6 +120,8 @@ def to_cv_circuit(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = Non
             result.cv_c_d(complex(*form.params), qubits[:-1], qubits[-1])
         elif form and form.name == "jc":
             result.cv_jc(*form.params, qubits[:-1], qubits[-1])
+            # The stock gate would have its axis sliced along with its angle.
+            result.data[-1].operation.discretized_param_indices = [0]
         elif form and form.name == "R":
             result.cv_r(*form.params, qubits)
         elif form and form.name in TWO_MODE_NAMES and _stock_can(item.operation.cutoffs):
@@ -85,5 +129,5 @@ def to_cv_circuit(circuit: QuantumCircuit, *, hls_config: HLSConfig | None = Non
             operands = qubits[:width], qubits[width : 2 * width], *qubits[2 * width :]
             (result.cv_sum if form.name == "sum" else result.cv_c_sum)(*form.params, *operands)
         else:
-            result.append(item.operation, qubits, item.clbits)
+            _append_sliceable(result, item, qubits)
     return result

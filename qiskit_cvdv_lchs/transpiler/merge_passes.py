@@ -8,6 +8,7 @@ from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import TransformationPass
 from qiskit.transpiler.passes.utils import control_flow
 
+from qiskit_cvdv_lchs.circuits.stored_gates import restored
 from qiskit_cvdv_lchs.transpiler.recognition import native_form, with_amplitude
 
 _ROUNDING = 1e-15
@@ -24,6 +25,9 @@ class _Merge(TransformationPass):
 
     @control_flow.trivial_recurse
     def run(self, dag: DAGCircuit) -> DAGCircuit:
+        for node in dag.named_nodes(self.gate_name):
+            if (native := restored(node.op)) is not None:
+                dag.substitute_node(node, native)
         for node in list(dag.topological_op_nodes()):
             if node.is_standard_gate() or (second := self._amplitude(node.op)) is None:
                 continue

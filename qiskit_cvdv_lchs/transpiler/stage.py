@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import copy
-import functools
-from typing import Any
+import warnings
 
-import qiskit
 from qiskit import QuantumCircuit
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import PassManager, PassManagerConfig, Target
-from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig, SabreLayout
+from qiskit.transpiler import (
+    AnalysisPass,
+    PassManager,
+    PassManagerConfig,
+    Target,
+    TransformationPass,
+)
+from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
 from qiskit.transpiler.preset_passmanagers import common
 
-from qiskit_cvdv_lchs.transpiler.analysis_passes import KEY, ErrorAnalysis, ResourceAnalysis
+from qiskit_cvdv_lchs.errors import LCHSWarning
+from qiskit_cvdv_lchs.transpiler.analysis_passes import KEY, stage_analyses
 from qiskit_cvdv_lchs.transpiler.merge_passes import (
     MergeConditionalDisplacements,
     MergeDisplacements,
@@ -22,42 +28,94 @@ from qiskit_cvdv_lchs.transpiler.merge_passes import (
 )
 from qiskit_cvdv_lchs.transpiler.nesting import UnwrapGates
 from qiskit_cvdv_lchs.transpiler.qubit_pairs import SettleQubitPairs
+from qiskit_cvdv_lchs.transpiler.routing_repairs import (
+    keep_metadata_through_sabre,
+    keep_phase_through_basic_swap,
+)
+from qiskit_cvdv_lchs.transpiler.synthesize import RESYNTHESISED, keep_picklable
 
 
-def _lowering_passes(
-    hls_config: HLSConfig | None, target: Target | None, *, qubits_initially_zero: bool = False
-) -> list[Any]:
-    # Qiskit writes into the options of the configuration, which then cannot be pickled.
-    config = copy.copy(hls_config or HLSConfig())
-    config.methods = {
-        name: [(m[0], dict(m[1])) if isinstance(m, tuple) else m for m in methods]
-        for name, methods in config.methods.items()
-    }
-    synthesis = HighLevelSynthesis(
-        hls_config=config,
-        target=target,
-        basis_gates=None if target is None else list(target.operation_names),
-        equivalence_library=SessionEquivalenceLibrary,
-        qubits_initially_zero=qubits_initially_zero,
-    )
-    return [UnwrapGates(), synthesis]
+class _LowerGates(TransformationPass):
+    """Bring our gates out of whatever hides them, and run their plugins."""
+
+    def __init__(
+        self,
+        hls_config: HLSConfig | None,
+        target: Target | None,
+        *,
+        initially_zero: bool = False,
+        resynthesised: bool = False,
+    ) -> None:
+        super().__init__()
+        # What is written into the plugins' options must not reach the user's configuration.
+        config = self._config = copy.copy(hls_config or HLSConfig())
+        config.methods = {
+            name: [(m[0], dict(m[1])) if isinstance(m, tuple) else m for m in methods]
+            for name, methods in config.methods.items()
+        }
+        if resynthesised:
+            methods = config.methods.get("lchs", ["default"] * config.use_default_on_unspecified)
+            pairs = (m if isinstance(m, tuple) else (m, {}) for m in methods)
+            config.methods["lchs"] = [(name, {**own, RESYNTHESISED: True}) for name, own in pairs]
+        # Qiskit 2.0 does not look inside control flow that is in the basis.
+        names = None if target is None else list({*target.operation_names} - CONTROL_FLOW_OP_NAMES)
+        self._synthesis = HighLevelSynthesis(
+            hls_config=config,
+            target=target,
+            basis_gates=names,
+            equivalence_library=SessionEquivalenceLibrary,
+            qubits_initially_zero=initially_zero,
+        )
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        dag = self._synthesis.run(UnwrapGates().run(dag))
+        keep_picklable(self._config)
+        return dag
+
+
+class _WarnOfApproximation(AnalysisPass):
+    """Say that the reports, if there are any, leave out what Qiskit is allowed to round away."""
+
+    def __init__(self, degree: float | None) -> None:
+        super().__init__()
+        self._degree = degree
+
+    def run(self, dag: DAGCircuit) -> None:
+        if self.property_set[KEY]:
+            warnings.warn(
+                f"approximation_degree={self._degree} lets Qiskit change the circuit by more than "
+                "the tolerance, and the report leaves that error out; use approximation_degree=1.0",
+                LCHSWarning,
+                stacklevel=2,
+            )
 
 
 def lowered(
     circuit: QuantumCircuit, hls_config: HLSConfig | None = None, target: Target | None = None
 ) -> QuantumCircuit:
     """Return the circuit with our gates lowered, with no report and no optimisation."""
-    return PassManager(_lowering_passes(hls_config, target)).run(circuit)
+    return PassManager([_LowerGates(hls_config, target)]).run(circuit)
 
 
 def init_stage(config: PassManagerConfig, optimization_level: int | None) -> PassManager:
     """Return the passes of the stage."""
-    options = {"hls_config": config.hls_config, "target": config.target}
-    stage = PassManager([ResourceAnalysis(**options), ErrorAnalysis(**options)])
-    stage.append(_lowering_passes(**options, qubits_initially_zero=config.qubits_initially_zero))
+    target, optimised = config.target, optimization_level in (2, 3)
+    settles_pairs = optimised and not (target and target.operation_names)
+    stage = PassManager(stage_analyses(config.hls_config, target))
+    # None stands for the device's own error rates.
+    if optimised and not settles_pairs and config.approximation_degree != 1:
+        stage.append(_WarnOfApproximation(config.approximation_degree))
+    stage.append(
+        _LowerGates(
+            config.hls_config,
+            target,
+            initially_zero=config.qubits_initially_zero,
+            resynthesised=settles_pairs,
+        )
+    )
     if optimization_level != 0:
         stage.append([MergeDisplacements(), MergeConditionalDisplacements(), MergeSqueezes()])
-    if optimization_level in (2, 3) and not (config.target and config.target.operation_names):
+    if settles_pairs:
         stage.append(SettleQubitPairs())
     if config.coupling_map or config.initial_layout:
         # Layout and routing take gates on two qubits at most.
@@ -70,25 +128,6 @@ def init_stage(config: PassManagerConfig, optimization_level: int | None) -> Pas
             config.hls_config,
             config.qubits_initially_zero,
         )
-        _keep_reports_through_sabre()
+        keep_metadata_through_sabre(KEY)
+        keep_phase_through_basic_swap()
     return stage
-
-
-@functools.cache
-def _keep_reports_through_sabre() -> None:
-    """Mend Qiskit 2.0's SabreLayout, which drops the metadata, for circuits that carry a report.
-
-    An init stage has no way to run a pass after the layout, so the class itself is wrapped.
-    """
-    if not qiskit.__version__.startswith("2.0."):
-        return
-    original = SabreLayout.run
-
-    @functools.wraps(original)
-    def run(self: SabreLayout, dag: DAGCircuit) -> DAGCircuit:
-        metadata, mapped = dag.metadata, original(self, dag)
-        if KEY in (metadata or {}):
-            mapped.metadata = metadata
-        return mapped
-
-    SabreLayout.run = run

@@ -47,15 +47,20 @@ def simulator_target() -> Target:
     return _target("a state-vector simulator", {"unitary": UnitaryGate, "diagonal": DiagonalGate})
 
 
-def machine_kind(target: Target | None, options: Mapping[str, Any]) -> str:
-    """Return "hybrid", "simulator" or "qubits". Where nothing is demanded, native gates stay.
+def demanded_names(target: Target | None, options: Mapping[str, Any]) -> set[str]:
+    """Return the names of the operations that a plugin's circuit will be translated to.
 
     Args:
         target: The target that a plugin is given.
         options: Its options. A pass that was given a bare basis tells of it only there.
     """
     names = set(getattr(options.get("hls_data"), "device_insts", ()))
-    names.update(target.operation_names if target is not None else ())
+    return names.union(target.operation_names if target is not None else ())
+
+
+def machine_kind(target: Target | None, options: Mapping[str, Any]) -> str:
+    """Return "hybrid", "simulator" or "qubits". Where nothing is demanded, native gates stay."""
+    names = demanded_names(target, options)
     if not names or "cD" in names:
         return "hybrid"
     return "simulator" if {"unitary", "diagonal"} <= names else "qubits"
