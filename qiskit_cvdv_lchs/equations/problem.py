@@ -86,14 +86,15 @@ class Problem:
                 f"tolerance {self.tolerance:.3g} is under the rounding floor of "
                 f"{TOLERANCE_FLOOR:g}; raise it to that"
             )
-        is_known = self.generator.size <= DIAGONALISABLE_SIZE
-        if is_known and not exponential(-MAX_EXPONENT) < self.norm < exponential(MAX_EXPONENT):
+        if not exponential(-MAX_EXPONENT) < self.norm < exponential(MAX_EXPONENT):
+            assured = "the assured " * (self.generator.size > DIAGONALISABLE_SIZE)
             raise OutOfReachError(
-                f"||exp(-At)|| is outside the range of floating point; {self._range_remedy()}"
+                f"{assured}||exp(-At)|| is outside the range of floating point; "
+                f"{self._range_remedy()}"
             )
 
     def _range_remedy(self) -> str:
-        if self.generator.time_dependent:
+        if self.generator.time_dependent or self.generator.size > DIAGONALISABLE_SIZE:
             return "shorten the time"
         rate = float(np.linalg.eigvals(self.generator.to_matrix()).real.min())
         if abs(rate) * self.time < MAX_EXPONENT / 2:

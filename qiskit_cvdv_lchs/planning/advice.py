@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,12 +10,17 @@ import numpy as np
 
 from qiskit_cvdv_lchs.circuits.frames import MAX_BASIS_QUBITS
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
-from qiskit_cvdv_lchs.equations.problem import MAX_EXPONENT, TOLERANCE_FLOOR, Problem
+from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import LCHSError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
-from qiskit_cvdv_lchs.formulas.options import Scope, scope_of
+from qiskit_cvdv_lchs.formulas.options import Dilation, Scope, scope_of
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.kernels.options import AnyKernel, KernelFit
 from qiskit_cvdv_lchs.planning.thresholds import LEAST_SUCCESS
 from qiskit_cvdv_lchs.registers.plan import Plan
+
+_LEAVE_OUT = "leave synthesis out"
+_DILATE = "use synthesis=Dilation(), which compiles exp(-At) computed classically"
 
 
 def has_the_opposite_sign(generator: Generator) -> bool:
@@ -37,38 +41,39 @@ def _sign_hint(problem: Problem) -> str:
 
 
 @contextmanager
-def advised(problem: Problem, scope: Scope) -> Iterator[None]:
+def advised(
+    problem: Problem, scope: Scope, kernel: Kernel | KernelFit | None = None
+) -> Iterator[None]:
     """Add to any refusal the further remedies that work on this problem."""
     try:
         yield
     except OutOfReachError as refusal:
-        raise _with_remedies(refusal, problem, scope) from None
+        if not problem.action < 1e100:
+            raise
+        message = str(refusal)
+        # Another route is no help where the user's kernel, or a cap on its fit, is the obstacle.
+        if kernel is None or isinstance(kernel, AnyKernel) or kernel == KernelFit():
+            changes = scope_of(None).only(changes=True)
+            shut_out = not set(changes.routes) <= set(scope.routes)
+            if shut_out and _LEAVE_OUT not in message and _applies(problem, changes):
+                message += f", or {_LEAVE_OUT}, which lets the planner change variables"
+            if scope != scope_of(Dilation()) and _can_dilate(problem):
+                message += f". As a last resort, {_DILATE}"
+        raise OutOfReachError(message + _sign_hint(problem)) from None
 
 
-def _with_remedies(refusal: OutOfReachError, problem: Problem, scope: Scope) -> OutOfReachError:
-    if not problem.action < 1e100:
-        return refusal
-    can_dilate = (
-        all(route.kind != "reference" for route in scope.routes)
-        and problem.generator.num_qubits <= MAX_BASIS_QUBITS
-        and problem.tolerance >= TOLERANCE_FLOOR
-        and math.exp(-MAX_EXPONENT) < problem.norm < math.exp(MAX_EXPONENT)
-    )
-    last_resort = ". As a last resort, synthesis=Dilation() compiles exp(-At) computed classically"
-    return OutOfReachError(
-        f"{refusal}{_default_hint(problem, scope)}{last_resort * can_dilate}{_sign_hint(problem)}"
-    )
+def _applies(problem: Problem, scope: Scope) -> bool:
+    with suppress(LCHSError):
+        problem.require_meaningful()
+        return bool(candidate_splittings(problem, scope))
+    return False
 
 
-def _default_hint(problem: Problem, scope: Scope) -> str:
-    """Return the advice to leave the route open, if a change of variables then applies."""
-    changes = scope_of(None).only(changes=True)
-    if scope.only(changes=True).routes != changes.routes:
-        with suppress(LCHSError):
-            problem.require_meaningful()
-            if candidate_splittings(problem, changes):
-                return ", or leave synthesis out, which lets the planner change variables"
-    return ""
+def _can_dilate(problem: Problem) -> bool:
+    with suppress(LCHSError):
+        problem.require_meaningful()
+        return problem.generator.num_qubits <= MAX_BASIS_QUBITS
+    return False
 
 
 def warn_if_unlikely(plan: Plan, gain: float, *, stacklevel: int = 3) -> None:
@@ -89,8 +94,7 @@ def warn_if_unlikely(plan: Plan, gain: float, *, stacklevel: int = 3) -> None:
             f'because the "{plan.formula.splitting.name}" route pays for the largest growth that '
             "a non-normal A could have; shorten the time"
         )
-        if problem.generator.num_qubits <= MAX_BASIS_QUBITS:
-            cause += ", or use synthesis=Dilation(), which compiles exp(-At) computed classically"
+        cause += f", or {_DILATE}" * _can_dilate(problem)
     warnings.warn(
         f"the success probability {'is' if is_known else 'may be'} only {probability:.2g}: "
         f"{cause}{_sign_hint(problem)}",

@@ -59,7 +59,7 @@ def plan_in_scope(
     shared: Kernel | None = None,
 ) -> Plan:
     """Do the work of `make_plan`, among the given routes and schemes."""
-    with advised(problem, scope):
+    with advised(problem, scope, kernel):
         if any_time:
             return plan_for_any_time(problem, kernel, scope)
         if isinstance(kernel, Kernel):

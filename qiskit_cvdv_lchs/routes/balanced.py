@@ -6,13 +6,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from qiskit_cvdv_lchs.circuits.frames import Frame, Place
 from qiskit_cvdv_lchs.equations.combination import combine
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
-from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
+from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.routes.terms.diagonal import DiagonalTerm
@@ -23,7 +22,7 @@ from qiskit_cvdv_lchs.routes.variables.ends import (
     damping_depth,
 )
 from qiskit_cvdv_lchs.routes.variables.inner import inner_request, inner_splitting
-from qiskit_cvdv_lchs.routes.variables.scaling import best_scaling, scaled
+from qiskit_cvdv_lchs.routes.variables.scaling import balancing_scales, best_scaling, scaled
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
@@ -58,8 +57,6 @@ class BalancedRoute(Route):
     def split(self, request: RouteRequest) -> Splitting:
         problem, generator = request.problem, request.generator
         logs = _balancing_logs(request)
-        if not np.ptp(logs):
-            raise OutOfReachError("this matrix is balanced as it is; leave synthesis out")
         # The padding takes no part, so any value within the range will do.
         on_register = np.full(2**generator.num_qubits, logs[0])
         on_register[generator.positions] = logs
@@ -95,7 +92,7 @@ def _balancing_logs(request: RouteRequest) -> Array:
     sizes = np.abs(exponents).mean(axis=0)
     filled = np.where((sizes == 0) & (sizes.T > 1), 1 / np.maximum(sizes.T, 1), sizes)
     np.fill_diagonal(filled, 0)
-    classic = np.log(linalg.matrix_balance(filled, permute=False, separate=True)[1][0])
+    classic = np.log(balancing_scales(filled))
     return best_scaling(exponents, None, [np.zeros(len(classic)), classic], math.log(problem.norm))
 
 

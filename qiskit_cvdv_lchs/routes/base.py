@@ -90,6 +90,8 @@ class Route(ABC):
 
     def checked_split(self, request: RouteRequest) -> Splitting:
         """Return `split` with every term's gates worked out, which is where limits show."""
+        if self.kind == "change" and not request.problem.action:
+            return Splitting(self.name, (), exact=True)
         self.require_reach(request)
         splitting = self.split(request)
         _ = splitting.width

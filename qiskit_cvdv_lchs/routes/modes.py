@@ -80,7 +80,7 @@ class _ModalRoute(Route):
                     error := distance(problem, modes.propagator())
                 ) <= _ERROR_SHARE * problem.budget:
                     choices.append((modes.rescaled(math.log(problem.norm)), error))
-        if not choices or not problem.time:
+        if not choices:
             raise OutOfReachError(
                 f'the "{self.name}" route finds no such form of this matrix; leave synthesis out'
             )

@@ -59,7 +59,9 @@ class SubspaceRoute(Route):
         require_dense_constant(request, self.name)
         low, high = request.problem.interval
         if request.generator.num_qubits < _LEAST_QUBITS or high - low < _LEAST_WIDTH:
-            raise OutOfReachError(f'the "{self.name}" route is for large stiff matrices only')
+            raise OutOfReachError(
+                f'the "{self.name}" route is for large stiff matrices only; leave synthesis out'
+            )
 
     def split(self, request: RouteRequest) -> Splitting:
         problem, generator = request.problem, request.generator

@@ -89,6 +89,17 @@ def test_drawn_matrices_break_no_promise_and_few_are_refused():
     assert refused == 0
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "matrix",
+    [[[1, 1e40], [1e-40, 2]], chain([1e12, 1, 0]), 1e3 * np.eye(4, k=1), SPRING - 500 * np.eye(2)],
+)
+def test_extreme_scales(matrix):
+    exact = expm(-np.array(matrix)).sum(axis=1)
+    solution = solve(matrix, np.ones(len(exact)), 1.0, backend="branches").solution
+    assert relative_error(solution / exact.max(), exact / exact.max()) <= 1e-3
+
+
 def test_a_structure_of_lightly_damped_masses():
     count = 24
     stretch = np.eye(count) - np.eye(count, k=-1)

@@ -15,6 +15,7 @@ from qiskit_cvdv_lchs import (
     OscillatorKernel,
     OutOfReachError,
     QuadratureKernel,
+    Spectral,
     Trotter,
     VacuumKernel,
     analysis,
@@ -89,6 +90,13 @@ def test_slow_modes_are_within_their_bound_on_every_input(model):
 def test_fine_grids_on_aer(method, points, rough):
     start = unit_vector(points) if rough else 1.0 * (np.arange(points) < 400)
     result = solve(rod(points), start, 0.01, method=method)
+    assert relative_error(result.solution, by_sine_transform(start, 0.01)) <= 1e-3
+
+
+def test_slow_modes_with_no_work_qubit():
+    start, synthesis = unit_vector(64), Spectral(max_work_qubits=0)
+    result = solve(rod(64), start, 0.01, method="dv", synthesis=synthesis)
+    assert (result.report["route"]["splitting"], result.gate.num_qubits) == ("slow_modes", 7)
     assert relative_error(result.solution, by_sine_transform(start, 0.01)) <= 1e-3
 
 

@@ -15,6 +15,7 @@ from qiskit_cvdv_lchs.circuits.diagonals import diagonal_ops
 from qiskit_cvdv_lchs.circuits.frames import Frame, Place
 from qiskit_cvdv_lchs.circuits.ops import Op, conjugated
 from qiskit_cvdv_lchs.routes.terms.base import Term
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
 
@@ -60,11 +61,22 @@ class ModalTerm(Term):
             qubits[:0] = own
             others += [qubit for qubit in place.qubits if qubit not in own]
         values = values.ravel()
-        if others:
-            gather, flag = conjunction(others, work) if len(others) > 1 else ([], others[0])
+        if len(others) > 1 and work:
+            gather, flag = conjunction(others, work)
             entry += [Op("x", (qubit,)) for qubit in others] + gather
             work = [qubit for qubit in work if not any(qubit in op.qubits for op in gather)]
             qubits, values = [*qubits, flag], np.r_[np.full(len(values), self._elsewhere), values]
+        elif others:
+            qubits += others
+            limits.require_at_most(
+                "the length of a diagonal",
+                2 ** len(qubits),
+                limits.MAX_DIMENSION,
+                "allow a work qubit",
+            )
+            values = np.pad(
+                values, (0, 2 ** len(qubits) - len(values)), constant_values=self._elsewhere
+            )
         return conjugated(entry, diagonal_ops({0: values}, qubits, work, self.rotation))
 
     def evolve(self, states: Array, angles: Array) -> Array:

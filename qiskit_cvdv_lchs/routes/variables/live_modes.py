@@ -20,7 +20,12 @@ from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
 from qiskit_cvdv_lchs.routes.base import RouteRequest
-from qiskit_cvdv_lchs.routes.variables.scaling import best_scaling, scaled, taming_logs
+from qiskit_cvdv_lchs.routes.variables.scaling import (
+    balancing_scales,
+    best_scaling,
+    scaled,
+    taming_logs,
+)
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
 
@@ -168,8 +173,8 @@ def live_modes(request: RouteRequest) -> Modes:
 
 def _live_modes(problem: Problem, allowed: float) -> Modes:
     matrix = problem.time * problem.generator.to_matrix()
-    balanced, (scales, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
-    triangle, vectors = linalg.schur(balanced)
+    scales = balancing_scales(matrix)
+    triangle, vectors = linalg.schur(matrix * scales / scales[:, None])
     if not np.iscomplexobj(triangle):
         triangle, vectors = linalg.rsf2csf(triangle, vectors, check_finite=False)
     rates = np.diag(triangle).real

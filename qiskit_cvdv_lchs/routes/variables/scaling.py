@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+from scipy import linalg
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
@@ -106,6 +107,13 @@ def _growth(exponent: Array) -> tuple[float, Array]:
     return float(logsumexp(-_SHARPNESS * rates)) / _SHARPNESS, shares.sum(axis=1) - shares.sum(
         axis=0
     )
+
+
+def balancing_scales(matrix: Array) -> Array:
+    """Return LAPACK's diagonal scaling, in powers of two, which evens out rows and columns."""
+    # SciPy also casts the scales to the integers of a permutation, which large ones overflow.
+    with np.errstate(invalid="ignore"):
+        return np.asarray(linalg.matrix_balance(matrix, permute=False, separate=True)[1][0])
 
 
 def taming_logs(exponent: Array) -> Array:
