@@ -86,7 +86,8 @@ def test_stiff_advection_on_the_branch_evaluator():
 
 
 def test_a_fast_decaying_start_gets_a_tighter_gate():
-    result = solve(np.diag([0.0, 9.0]), [0, 1], 1.0)
+    with pytest.warns(LCHSWarning, match="success probability is only"):
+        result = solve(np.diag([0.0, 9.0]), [0, 1], 1.0)
     assert result.gate.tolerance < 1e-6
     assert result.solution[1] == pytest.approx(np.exp(-9), rel=1e-3)
 

@@ -1,23 +1,49 @@
-"""Reversible arithmetic on a register: ANDs, increments and the Fourier transform."""
+"""Reversible arithmetic on a register: ANDs, increments and the Fourier transform.
+
+Where work qubits are short, other qubits stand in for them, as Khattar and Gidney describe ("Rise
+of conditionally clean ancillae"). Once a work qubit holds the AND of some qubits, these are known
+to be 1 wherever it is 1, and so can be borrowed for anything that acts only under its control.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
-from qiskit_cvdv_lchs.circuits.ops import Op
+from qiskit_cvdv_lchs.circuits.ops import Op, conjugated, inverted
 
 
 def conjunction(qubits: Sequence[int], work: Sequence[int]) -> tuple[list[Op], int]:
     """Return gates that compute the AND of `qubits`, and the qubit that then holds it.
 
-    The cheap ladder takes len(qubits) − 1 work qubits. One is enough, at several times the CX.
+    A qubit costs 3 CX as long as the work qubits last, and 6 after that. A single work qubit is
+    enough, at several times the CX.
     """
-    if len(work) < len(qubits) - 1:
-        return [multi_controlled_x(qubits, work[0], work[1:])], work[0]
-    holders = [qubits[0], *work[: len(qubits) - 1]]
-    steps = zip(holders, qubits[1:], holders[1:], strict=False)
-    return [Op("and", step) for step in steps], holders[-1]
+    if len(work) >= len(qubits) - 1:
+        holders = [qubits[0], *work[: len(qubits) - 1]]
+        steps = zip(holders, qubits[1:], holders[1:], strict=False)
+        return [Op("and", step) for step in steps], holders[-1]
+    if len(work) == 1:
+        return [multi_controlled_x(qubits, work[0], ())], work[0]
+    ladder, first = conjunction(qubits[: len(work)], work)
+    gather, rest = _borrowed_and(qubits[len(work) :], qubits[:2])
+    return ladder + conjugated(gather, [Op("and", (first, rest, work[-1]))]), work[-1]
+
+
+def _and_into_one(first: int, second: int, borrowed: int) -> list[Op]:
+    """Return the gates that put an AND into a qubit that holds 1."""
+    return [Op("x", (borrowed,)), Op("and", (first, second, borrowed))]
+
+
+def _borrowed_and(qubits: Sequence[int], ones: Sequence[int]) -> tuple[list[Op], int]:
+    """Return gates, to be undone, and a qubit that holds the AND if the first two `ones` are 1."""
+    if len(qubits) == 1:
+        return [], qubits[0]
+    ops = _and_into_one(qubits[0], qubits[1], ones[0])
+    if len(qubits) == 2:
+        return ops, ones[0]
+    gather, rest = _borrowed_and(qubits[2:], qubits[:2])
+    return ops + gather + _and_into_one(ones[0], rest, ones[1]), ones[1]
 
 
 def multi_controlled_x(controls: Sequence[int], target: int, work: Sequence[int]) -> Op:
@@ -27,23 +53,59 @@ def multi_controlled_x(controls: Sequence[int], target: int, work: Sequence[int]
     return Op("mcx", (*controls, target, *work[: len(controls) > 2]), (len(controls),))
 
 
+def toffolis_of(op: Op) -> list[Op] | None:
+    """Return an "mcx" that has a work qubit as 2n − 3 Toffolis; None for any other gate."""
+    if op.name != "mcx" or len(op.qubits) == op.params[0] + 1:
+        return None
+    first, second, *others, target, work = op.qubits
+    flip = _flip_under(work, others, target, (first, second))
+    return conjugated([Op("and", (first, second, work))], flip)
+
+
+def _flip_under(flag: int, controls: Sequence[int], target: int, ones: Sequence[int]) -> list[Op]:
+    """Return X under a flag and further controls. `ones` are 1 wherever the flag is."""
+    if len(ones) < 2:
+        return [multi_controlled_x([flag, *controls], target, ())]
+    gather, holder = _borrowed_and(controls, ones)
+    return conjugated(gather, [multi_controlled_x((flag, holder), target, ())])
+
+
 def controlled_increment(control: int, register: Sequence[int], work: Sequence[int]) -> list[Op]:
     """Add the control qubit to a little-endian register, cyclically.
 
-    Bits whose carry fits in the work qubits cost 7 CX each; higher ones take a multi-controlled X.
+    A bit costs 7 CX if a work qubit holds its carry, and 12 if a borrowed qubit does. With 1, 2, 3
+    and 4 work qubits that reaches 5, 12, 27 and 58 bits; higher ones take a multi-controlled X.
     """
-    lower = [control, *register[:-1]]
-    cheap = min(len(register), len(work) + 1)
-    ladder, top_carry = conjunction(lower[:cheap], work)
-    carries = [control, *work[: cheap - 1]]
-    ops = list(ladder)
-    for bit in reversed(range(len(register))):
-        if bit >= cheap:
-            ops.append(multi_controlled_x([top_carry, *lower[cheap : bit + 1]], register[bit], ()))
-        else:
-            ops.append(Op("cx", (carries[bit], register[bit])))
-            ops += ladder[bit - 1 : bit] if bit else []
-    return ops
+    return _increment(control, register, work, ()) if register else []
+
+
+def _increment(
+    carry: int, bits: Sequence[int], work: Sequence[int], ones: Sequence[int]
+) -> list[Op]:
+    """Add `carry` to the bits. `ones` are 1 wherever it is."""
+    if len(bits) == 1:
+        return [Op("cx", (carry, bits[0]))]
+    # The bits up to the next work qubit: as many as can be, if the later ones get a bit each.
+    count = min(len(ones) + 1, max(1, len(bits) - len(work)), len(bits) - 1)
+    # prefixes[j] holds the AND of bits[: j + 1], by the gates steps[j].
+    prefixes = [bits[0], *ones[: count - 1]]
+    steps = [[], *map(_and_into_one, prefixes, bits[1:count], prefixes[1:])]
+    if work:
+        hold = [Op("and", (carry, prefixes[-1], work[0]))]
+        known = [*ones, carry, *bits[:count]]
+        upper = conjugated(hold, _increment(work[0], bits[count:], work[1:], known))
+        ops = []
+    else:
+        upper = [multi_controlled_x((carry, prefixes[-1]), bits[count], ())]
+        highest = reversed(range(count + 1, len(bits)))
+        ops = [op for bit in highest for op in _flip_under(carry, bits[:bit], bits[bit], ones)]
+    ops += [op for step in steps for op in step] + upper
+    for bit in reversed(range(1, count)):
+        ops += [
+            *inverted(steps[bit]),
+            multi_controlled_x((carry, prefixes[bit - 1]), bits[bit], ()),
+        ]
+    return [*ops, Op("cx", (carry, bits[0]))]
 
 
 def fourier_transform(register: Sequence[int]) -> list[Op]:

@@ -16,6 +16,7 @@ from qiskit.transpiler.passes import (
     Optimize1qGatesDecomposition,
 )
 
+from qiskit_cvdv_lchs.circuits.arithmetic import toffolis_of
 from qiskit_cvdv_lchs.circuits.ops import Basis, Op, inverse, inverted, scaled
 from qiskit_cvdv_lchs.circuits.unitaries import unitary_ops
 from qiskit_cvdv_lchs.support.arrays import Array
@@ -56,7 +57,8 @@ def _written_out(op: Op) -> list[Op]:
         back = inverse(turn)
         return [turn, outer, turn, Op("cx", qubits[::2]), back, outer, back]
     if name == "mcx":
-        return placed(_multi_controlled_x(params[0], len(qubits) > params[0] + 1), qubits)
+        toffolis = toffolis_of(op)
+        return elementary(toffolis) if toffolis else placed(_unaided_mcx(params[0]), qubits)
     if name == "basis":
         if runs_backwards(op):
             return inverted(placed(_basis_change(inverse(op).params), qubits))
@@ -94,9 +96,8 @@ def _in_cx_and_u(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 @lru_cache(maxsize=64)
-def _multi_controlled_x(num_controls: int, with_work_qubit: bool) -> list[Op]:
-    method = synthesis.synth_mcx_1_clean_b95 if with_work_qubit else synthesis.synth_mcx_noaux_v24
-    return from_circuit(_in_cx_and_u(method(num_controls)))
+def _unaided_mcx(num_controls: int) -> list[Op]:
+    return from_circuit(_in_cx_and_u(synthesis.synth_mcx_noaux_v24(num_controls)))
 
 
 def basis_matrix(chain: tuple[tuple[Basis, bool], ...]) -> Array:

@@ -4,7 +4,8 @@ Besides Qiskit's standard gates and the native oscillator gates, an `Op` can be
 
 - "couple": exp(−iθ x̂ Z) on one qubit, or exp(−iθ x̂) on none;
 - "rotate": exp(−iθ Z) on one qubit, or the phase exp(−iθ) on none;
-- "and": a Toffoli that is right while its target holds 0 or the AND of its controls;
+- "and": a Toffoli that is right while its target holds 0 or the AND of its controls, and else is
+  off by a sign, which undoing it takes back;
 - "mcx": X on a target under `params[0]` controls, followed by clean work qubits;
 - "basis": a product of dense changes of basis, each a pair (`Basis`, inverted).
 """
@@ -174,7 +175,8 @@ def count_cost(ops: Iterable[Op]) -> tuple[int, int]:
             cx += basis_cx(width)
         elif op.name == "mcx":
             count = op.params[0]
-            cx += (16 if width > count + 1 else 4 * count) * count
+            # With no work qubit it is Qiskit's circuit, and this an estimate.
+            cx += 6 * (count - 1) if width > count + 1 or count == 2 else 4 * count**2
         else:
             cx += {"cx": 1, "cz": 1, "cp": 2, "and": 3}.get(op.name, 0)
     return cx, oscillator

@@ -84,7 +84,7 @@ def test_the_solution_is_unchanged_on_every_route(model, options):
 
 def test_each_time_gets_its_own_rounds():
     model, start = models.heat(4), np.array([0, 1.0, 0, 0])
-    path = solve(model, start, [0.0, 0.3, 1.0], amplify=True)
+    path = solve(model, start, [0.0, 0.3, 2.0], amplify=True)
     assert [report["amplification"]["rounds"] for report in path.report] == [0, 1, 2]
     for time, solution in zip(path.times, path.solution, strict=True):
         exact = expm(-time * model.to_matrix()) @ start
@@ -92,7 +92,8 @@ def test_each_time_gets_its_own_rounds():
 
 
 def test_the_native_circuit_amplifies_and_the_report_counts_it():
-    result = solve(models.heat(4), [0, 1, 1j, 0], 1.0, tolerance=0.03, amplify=True)
+    model, start = models.heat(4), [0, 1, 1j, 0]
+    result = solve(model, start, 1.0, tolerance=0.03, amplify=True, kernel=KernelFit())
     kept = Statevector(result.circuit).data[:4]
     assert np.vdot(kept, kept).real == pytest.approx(result.success_probability)
     overlap = abs(np.vdot(kept, result.solution))
