@@ -26,6 +26,17 @@ def basis_one_qubit(width: int) -> int:
     return 3 * 4 ** (width - 1) - 3 * 2 ** (width - 1) + 2 if width > 1 else 1
 
 
+def basis_rotations(width: int) -> int:
+    """Return the rotations about one axis in those one-qubit gates: 3, 15, 73, 309, ..."""
+    if width == 1:
+        return 3
+    # A two-qubit block has four gates of three rotations and two of one, and the last block one
+    # rotation more. A walk's gates have one each, but for the first and last gate of its qubit.
+    blocks: int = 4 ** (width - 2)
+    walks = basis_one_qubit(width) - 6 * blocks - 2
+    return 14 * blocks + 1 + walks + 4 * (width - 2)
+
+
 def gray_controls(num_controls: int) -> list[int]:
     """Return the bits that change, in turn, along the Gray code on `num_controls` bits."""
     return [(index & -index).bit_length() - 1 for index in range(1, 2**num_controls)]

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
+from qiskit_cvdv_lchs.circuits.clifford_t import count_toffolis, count_turns, t_figures
 from qiskit_cvdv_lchs.circuits.counting import tally
 from qiskit_cvdv_lchs.circuits.loading import Loading
 from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering
 
 _MAX_COUNTED_GATES = 10**6
+_T_KEYS = ("rotations", "t_count", "t_model")
 
 
 def _tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
     ops = {name: lowering.elementary_block(name, keep_bases=True) for name in BLOCKS}
     whole = tally(op for name in lowering.block_order for op in ops[name])
-    return {name: tally(ops[name]) for name in BLOCKS} | {"whole": whole}
+    tallies = {name: tally(ops[name]) for name in BLOCKS} | {"whole": whole}
+    if not lowering.mode_width:
+        toffolis = sum(count_toffolis(lowering.block(name)) for name in BLOCKS)
+        tallies["beyond_clifford"] = count_turns(chain(*ops.values())) | {"toffoli": toffolis}
+    return tallies
 
 
 def _extrapolated_tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
@@ -33,11 +41,16 @@ def _extrapolated_tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
 
 
 def count_resources(lowering: Lowering) -> dict[str, Any]:
-    """Return the gates by block and in all, the qubits, and the oscillator's energy."""
+    """Return the gates by block and in all, the qubits, and the photons or the T gates."""
     formula = lowering.plan.formula
     extrapolated = formula.size > _MAX_COUNTED_GATES and formula.steps > 3
     blocks: dict[str, Any] = (_extrapolated_tallies if extrapolated else _tallies)(lowering)
     whole: dict[str, Any] = blocks.pop("whole")
+    if counts := blocks.pop("beyond_clifford", None):
+        whole["toffoli"] = counts.pop("toffoli")
+        whole |= t_figures(**counts, error=synthesis_error(lowering))
+    else:
+        whole |= dict.fromkeys(("toffoli", *_T_KEYS))
     squeezings = {name: lowering.squeezing_db(name) for name in BLOCKS}
     return whole | {
         "squeezing_db": max(squeezings.values()),
@@ -48,14 +61,38 @@ def count_resources(lowering: Lowering) -> dict[str, Any]:
     }
 
 
-def count_loading(loader: Loading, tolerance: float) -> dict[str, Any]:
-    """Return the gates that load a vector, in a circuit of this tolerance, and their error."""
+def synthesis_error(lowering: Lowering) -> float | None:
+    """Return the error that Clifford+T rotations may add to the gate, and again to the loading.
+
+    Half of the plan's slack is kept for a sampled kernel. An unbound time has no slack.
+    """
+    plan = lowering.plan
+    return plan.slack / (4 * plan.kernel.scale) if lowering.stretch is None else None
+
+
+def count_loading(
+    loader: Loading, tolerance: float = math.inf, lowering: Lowering | None = None
+) -> dict[str, Any]:
+    """Return the gates that load a vector, and their error.
+
+    Args:
+        loader: The loading.
+        tolerance: That of the circuit, which decides the rotations to keep from the optimiser.
+        lowering: The gate that follows. If it has no oscillator, the T gates are counted too.
+    """
     if bound := loader.gate_bound():
         counts = {"cx": bound, "one_qubit": bound, "depth": 2 * bound}
+        turns = {"exact_t": 0, "rotations": bound}
     else:
-        counts = tally(loader.elementary_ops(tolerance, keep_bases=True))
-    return {kind: counts[kind] for kind in ("cx", "one_qubit", "depth")} | {
+        ops = loader.elementary_ops(tolerance, keep_bases=True)
+        counts, turns = tally(ops), count_turns(ops)
+    figures = dict.fromkeys(_T_KEYS)
+    if lowering is not None and not lowering.mode_width:
+        figures = t_figures(**turns, error=synthesis_error(lowering))
+    return {
+        **{kind: counts[kind] for kind in ("cx", "one_qubit", "depth")},
         "error": loader.error,
         "method": loader.method,
         "counted": not bound,
+        **figures,
     }

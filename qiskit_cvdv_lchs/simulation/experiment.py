@@ -46,7 +46,7 @@ class Experiment:
         register: What holds the kernel.
         preparation: How an oscillator's states are made.
         amplification: The rounds of amplitude amplification, if it was asked for.
-        noisy: Whether it runs under noise.
+        noisy: Whether it runs under noise, or on a device that may have some.
     """
 
     gate: LCHSGate
@@ -133,7 +133,7 @@ class Experiment:
     def report(self) -> Report:
         """The gate's report, and the costs of loading and amplification."""
         report = sections_of(self.lowering).report()
-        report["loading"] = count_loading(self.loader, self.gate.tolerance)
+        report["loading"] = count_loading(self.loader, self.gate.tolerance, self.lowering)
         if amplification := self.amplification:
             forward = list(chain(self.loading_ops, *self.blocks))
             report["amplification"] = {

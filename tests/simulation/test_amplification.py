@@ -84,7 +84,7 @@ def test_the_solution_is_unchanged_on_every_route(model, options):
 
 def test_each_time_gets_its_own_rounds():
     model, start = models.heat(4), np.array([0, 1.0, 0, 0])
-    path = solve(model, start, [0.0, 0.3, 2.0], amplify=True)
+    path = solve(model, start, [0.0, 0.3, 1.0], amplify=True, kernel=KernelFit())
     assert [report["amplification"]["rounds"] for report in path.report] == [0, 1, 2]
     for time, solution in zip(path.times, path.solution, strict=True):
         exact = expm(-time * model.to_matrix()) @ start

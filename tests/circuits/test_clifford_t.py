@@ -1,0 +1,99 @@
+"""The count of T gates, against Qiskit's own Clifford+T synthesis where it has one."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, synthesis, transpile
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import Operator, Statevector, random_unitary
+from scipy.linalg import expm
+
+from qiskit_cvdv_lchs import LCHSGate, Trotter, models, solve
+from qiskit_cvdv_lchs.circuits.arithmetic import multi_controlled_x
+from qiskit_cvdv_lchs.circuits.clifford_t import count_toffolis, count_turns
+from qiskit_cvdv_lchs.circuits.elementary import elementary
+from qiskit_cvdv_lchs.circuits.ops import Basis, Op
+from qiskit_cvdv_lchs.reporting import resources
+from tests.tools import relative_error, unit_vector
+
+
+def synthesised(circuit, rotation_error):
+    """Return the circuit with each RZ as the product of its Clifford+T gates, and the T gates."""
+    plain = transpile(circuit, basis_gates=["cx", "rz", "sx", "x"], optimization_level=1)
+    result, count = QuantumCircuit(plain.num_qubits, global_phase=plain.global_phase), 0
+    for item in plain.data:
+        qubits = [plain.find_bit(qubit).index for qubit in item.qubits]
+        if item.name != "rz":
+            result.append(item.operation, qubits)
+            continue
+        eighths = item.params[0] / (np.pi / 4)
+        if abs(eighths - round(eighths)) < 1e-9:
+            count, word = count + round(eighths) % 2, item.operation
+        else:
+            word = synthesis.gridsynth_rz(item.params[0], rotation_error)
+            count += sum(word.count_ops().get(name, 0) for name in ("t", "tdg"))
+        result.unitary(Operator(word), qubits)
+    return result, count
+
+
+@pytest.mark.skipif(not hasattr(synthesis, "gridsynth_rz"), reason="needs a newer Qiskit")
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (models.heat(4), {}),
+        (models.advection_diffusion(8), {"synthesis": Trotter(splitting="stencil")}),
+    ],
+)
+def test_a_real_synthesis_takes_as_many_and_keeps_the_tolerance(model, options):
+    start = unit_vector(model.size)
+    result = solve(model, start, 0.5, tolerance=1e-2, method="dv", **options)
+    parts = result.report["loading"], result.report["resources"]
+    error = min(part["t_model"]["rotation_error"] for part in parts)
+    circuit, count = synthesised(result.circuit, error)
+    assert sum(part["t_count"] for part in parts) == pytest.approx(count, rel=0.15)
+    solution = result.gate.scale * Statevector(circuit).data[: model.size]
+    assert relative_error(solution, expm(-0.5 * model.to_matrix()) @ start) <= 1e-2
+
+
+@pytest.mark.parametrize("width", range(1, 6))
+def test_a_change_of_basis_counts_as_its_gates(width):
+    basis = Basis(random_unitary(2**width, seed=width).data)
+    op = Op("basis", tuple(range(width)), ((basis, False),))
+    assert count_turns([op]) == count_turns(elementary([op]))
+
+
+@pytest.mark.parametrize(
+    ("op", "toffolis", "exact_t", "rotations"),
+    [
+        (Op("and", (0, 1, 2)), 1, 4, 0),
+        (multi_controlled_x((0, 1), 2, ()), 1, 7, 0),
+        (multi_controlled_x(range(5), 5, (6,)), 7, 6 * 4 + 7, 0),
+        (Op("cp", (0, 1), (np.pi / 2,)), 0, 3, 0),
+        (Op("cp", (0, 1), (np.pi / 4,)), 0, 0, 3),
+        (Op("r", (0,), (0.3, np.pi / 2)), 0, 0, 1),
+        (Op("u", (0,), (np.pi, 0.3, 0.3)), 0, 0, 0),
+    ],
+)
+def test_textbook_gates_have_their_known_counts(op, toffolis, exact_t, rotations):
+    assert count_toffolis([op]) == toffolis
+    assert count_turns(elementary([op])) == {"exact_t": exact_t, "rotations": rotations}
+
+
+def test_the_rotations_errors_fit_beside_the_gates_and_long_circuits_extrapolate(monkeypatch):
+    gate = LCHSGate(models.heat(16), 1.0, synthesis=Trotter(2, splitting="stencil"))
+    report = gate.report(method="dv")
+    counts, norm = report["resources"], np.linalg.norm(expm(-gate.generator.to_matrix()), 2)
+    added = gate.scale * counts["rotations"] * counts["t_model"]["rotation_error"]
+    assert report["errors"]["total"] + 2 * added <= gate.tolerance * norm
+    assert counts["t_model"]["exact_t"] >= 4 * counts["toffoli"] > 0
+    assert gate.report()["resources"]["t_count"] is None
+
+    monkeypatch.setattr(resources, "_MAX_COUNTED_GATES", 0)
+    again = gate.report(method="dv")["resources"]
+    assert again["extrapolated"]
+    assert all(again[kind] == counts[kind] for kind in ("toffoli", "rotations", "t_count"))
+
+
+def test_an_unbound_time_has_rotations_but_no_error_to_share():
+    counts = LCHSGate(models.heat(4), Parameter("t")).report(method="dv")["resources"]
+    assert counts["rotations"] > 0
+    assert counts["t_count"] is None
