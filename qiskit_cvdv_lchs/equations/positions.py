@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
@@ -19,10 +19,15 @@ FieldLike: TypeAlias = VectorLike | Callable[..., Any]
 """A vector, or for a grid model a function with one argument for each axis."""
 
 
+def is_function(field: object) -> TypeGuard[Callable[..., Any]]:
+    """Return whether a field is a function of position. QuTiP's vectors can be called too."""
+    return callable(field) and not isinstance(field, QobjLike | QobjEvoLike | TimeDependent)
+
+
 def sampled(name: str, field: FieldLike, generator: Generator) -> Array:
     """Return a vector for this generator, from its entries or from a function of position."""
-    if not callable(field) or isinstance(field, QobjLike | QobjEvoLike | TimeDependent):
-        return on_grid(name, field, generator)
+    if not is_function(field):
+        return on_grid(name, cast(VectorLike, field), generator)
     coordinates = getattr(generator, "coordinates", None)
     if coordinates is None:
         raise InputTypeError(
