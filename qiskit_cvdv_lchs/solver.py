@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 import numpy as np
 
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike, SourceLike
+from qiskit_cvdv_lchs.equations.positions import FieldLike
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.formulas.options import Synthesis
 from qiskit_cvdv_lchs.gates.lchs import gate_from_plan
@@ -17,6 +20,7 @@ from qiskit_cvdv_lchs.planning.initial_value import pose
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS
 from qiskit_cvdv_lchs.registers.base import REGISTERS
 from qiskit_cvdv_lchs.simulation import aer
+from qiskit_cvdv_lchs.simulation.devices import BackendLike, Device, DeviceSampler, as_device
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
 from qiskit_cvdv_lchs.simulation.noise import Noise, checked_noise
 from qiskit_cvdv_lchs.simulation.noisy_run import density_simulator, noisy_sampler, run_noisy
@@ -25,34 +29,114 @@ from qiskit_cvdv_lchs.simulation.shot_sampler import ShotSampler
 from qiskit_cvdv_lchs.simulation.shots import SampledSolution, checked_shots
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.arrays import vector_norm
+from qiskit_cvdv_lchs.support.names import MethodName, PreparationName
 from qiskit_cvdv_lchs.support.progress import progress
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
+
+class _Options(TypedDict, total=False):
+    """The options of `solve` that have no say in the type of its result."""
+
+    tolerance: float
+    source: SourceLike | None
+    method: MethodName
+    kernel: Kernel | KernelFit | None
+    synthesis: Synthesis | None
+    preparation: PreparationName
+    backend: BackendLike | None
+    executor: Executor | None
+    amplify: bool
+    seed: int | None
+
+
+@overload
 def solve(
-    generator: Any,
-    initial: Any,
-    time: Any,
+    generator: GeneratorLike,
+    initial: FieldLike,
+    time: float,
+    *,
+    shots: None = None,
+    noise: None = None,
+    **options: Unpack[_Options],
+) -> Solution: ...
+@overload
+def solve(
+    generator: GeneratorLike,
+    initial: FieldLike,
+    time: float,
+    *,
+    shots: int,
+    noise: Noise | None = None,
+    **options: Unpack[_Options],
+) -> SampledSolution: ...
+@overload
+def solve(
+    generator: GeneratorLike,
+    initial: FieldLike,
+    time: float,
+    *,
+    shots: None = None,
+    noise: Noise,
+    **options: Unpack[_Options],
+) -> NoisySolution: ...
+@overload
+def solve(
+    generator: GeneratorLike,
+    initial: FieldLike,
+    time: Iterable[float],
+    *,
+    shots: None = None,
+    noise: None = None,
+    **options: Unpack[_Options],
+) -> Trajectory[Solution]: ...
+@overload
+def solve(
+    generator: GeneratorLike,
+    initial: FieldLike,
+    time: Iterable[float],
+    *,
+    shots: int,
+    noise: Noise | None = None,
+    **options: Unpack[_Options],
+) -> Trajectory[SampledSolution]: ...
+@overload
+def solve(
+    generator: GeneratorLike,
+    initial: FieldLike,
+    time: Iterable[float],
+    *,
+    shots: None = None,
+    noise: Noise,
+    **options: Unpack[_Options],
+) -> Trajectory[NoisySolution]: ...
+def solve(
+    generator: GeneratorLike,
+    initial: FieldLike,
+    time: float | Iterable[float],
     *,
     tolerance: float = 1e-3,
-    source: Any = None,
-    method: str = "cvdv",
+    source: SourceLike | None = None,
+    method: MethodName = "cvdv",
     kernel: Kernel | KernelFit | None = None,
     synthesis: Synthesis | None = None,
-    preparation: str = "law_eberly",
-    backend: Any = None,
+    preparation: PreparationName = "law_eberly",
+    backend: BackendLike | None = None,
     executor: Executor | None = None,
     shots: int | None = None,
     noise: Noise | None = None,
     amplify: bool = False,
     seed: int | None = None,
-) -> Any:
+) -> Result | Trajectory[Result]:
     """Solve du/dt = −A u + b as a circuit: ‖solution − exact‖₂ ≤ tolerance·‖exact‖₂.
 
     Where the solution has decayed too far for that, an `LCHSWarning` states the error that holds.
 
     Args:
         generator: A, in any form that `LCHSGate` takes.
-        initial: u(0), of any norm. For a model it may have the shape of the grid.
+        initial: u(0), of any norm. For a grid model it may have the shape of the grid, or be a
+            function of position with one argument for each axis.
         time: The output time, or a sequence of them.
         tolerance: The relative error allowed, norm and phase included.
         source: b: a vector, or a `TimeDependent` sum of vectors.
@@ -61,12 +145,13 @@ def solve(
         synthesis: A `Trotter`, a `Spectral` or a `Dilation`. By default, the cheapest route.
         preparation: "law_eberly" or "snap", for the oscillator's states.
         backend: "aer" (the default) or your own `AerSimulator`. "branches" runs no circuit: it
-            evaluates the same block classically, for problems too large for Aer.
+            evaluates the same block classically, for problems too large for Aer. With `shots`
+            and method="dv", also any `BackendV2` or `SamplerV2`.
         executor: With "branches", where to work the branches out.
         shots: Measure this many runs of the circuit, in place of reading its amplitudes.
         noise: A `Noise` to run the circuit under. The tolerance then holds without that noise.
         amplify: Whether to raise the success probability above 90% by amplitude amplification.
-        seed: The seed of the shots. Nothing else is random.
+        seed: The seed of the shots, unless a sampler brings its own. Nothing else is random.
 
     Returns:
         A `Solution`; with `shots` a `SampledSolution`; with `noise` and no shots a
@@ -92,9 +177,13 @@ def solve(
             'shots, noise and amplify need a circuit to run, and backend="branches" runs none; '
             'use backend="aer"'
         )
-    simulator = None if by_branches else aer.aer_simulator(backend)
+    has_qumode = register.num_qumodes > 0
+    device = as_device(
+        backend, has_qumode=has_qumode, sampled=shots is not None, with_noise=noise is not None
+    )
+    simulator = None if by_branches or device else aer.aer_simulator(backend)
     if noise is not None:
-        noise = checked_noise(noise, with_oscillator=register.num_qumodes > 0)
+        noise = checked_noise(noise, with_oscillator=has_qumode)
         simulator = density_simulator(simulator)
     times = _output_times(time)
     # A term may well be zero up to an early output time.
@@ -120,11 +209,17 @@ def solve(
         if noise is not None:
             results[index] = _with_noise(experiment, simulator, noise, shots, seeds[index])
         elif shots is not None:
-            sampler = ShotSampler.of_circuit(experiment, simulator)
-            results[index] = SampledSolution(experiment, sampler, shots, seeds[index])
+            sampler = _sampler(experiment, simulator, device)
+            results[index] = SampledSolution(sampler.experiment, sampler, shots, seeds[index])
         else:
             results[index] = _with_amplitudes(experiment, simulator, executor, promised)
     return Trajectory([results[i] for i in range(len(times))]) if np.iterable(time) else results[0]
+
+
+def _sampler(experiment: Experiment, simulator: Any, device: Device | None) -> ShotSampler:
+    if device is None:
+        return ShotSampler.of_circuit(experiment, simulator)
+    return DeviceSampler.of_circuit(replace(experiment, noisy=device.backend is not None), device)
 
 
 def _with_amplitudes(

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from qiskit_cvdv_lchs.equations.inputs import VectorLike
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate
 from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate
@@ -75,7 +75,7 @@ def _sorted_bits(
 
 
 def postselect_state(
-    state: Any, gate: LCHSGate | SourceIntegralGate, *, qubits: Sequence[int] | None = None
+    state: VectorLike, gate: LCHSGate | SourceIntegralGate, *, qubits: Sequence[int] | None = None
 ) -> PostselectedState:
     """Read exp(−At)u from the final state vector of a circuit that holds `gate`.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from qiskit.quantum_info import Pauli, SparsePauliOp
@@ -54,7 +54,10 @@ def checked_shots(shots: object) -> int:
 
 
 def shots_needed(
-    success_probability: float, standard_error: float, *, quantity: str = "expectation"
+    success_probability: float,
+    standard_error: float,
+    *,
+    quantity: Literal["expectation", "distribution", "success_probability", "norm"] = "expectation",
 ) -> int:
     """Return the shots that bring a quantity's standard error down to a value, in the worst case.
 
