@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, generate_preset_pass_manager, qpy, transpile
 from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.classical import expr, types
 from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Statevector, random_unitary
+from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import HLSConfig
 from scipy.linalg import expm
@@ -57,10 +57,10 @@ def test_a_tight_tolerance_survives_two_qubit_resynthesis(seed, divisor, toleran
 
 
 def test_a_tight_tolerance_survives_the_stage_with_no_target():
-    gate = LCHSGate(random_complex((4, 4), 5) / 4 + 2 * np.eye(4), 1.0, tolerance=1e-8)
-    circuit = transpile(holding(gate), hls_config=HLSConfig(lchs=["dv"]), **STAGE)
-    assert "barrier" in circuit.count_ops()
-    assert error_on_aer(gate, circuit) <= 1e-8
+    # Resynthesis would round the two couplings that are nearly equal to one value.
+    operator = SparsePauliOp(["II", "XX", "YY", "ZZ"], [0.01, 0.3j, 0.30003j, 0.1j])
+    gate = LCHSGate(operator, 1.0, tolerance=1e-6, synthesis=Trotter(1, 8, "pauli"))
+    assert error_on_aer(gate, transpile(holding(gate), optimization_level=2, **STAGE)) <= 1e-6
 
 
 @pytest.mark.parametrize(
