@@ -20,6 +20,7 @@ from qiskit_cvdv_lchs import (
     LCHSGate,
     LCHSWarning,
     MergeDisplacements,
+    Trotter,
     hybrid_target,
     to_cv_circuit,
 )
