@@ -19,7 +19,7 @@ def gaussian(points):
 
 def test_heat_on_1024_points_runs_from_a_gaussian_in_2500_cx():
     start, spacing = gaussian(1024), 1 / 1025
-    result = solve(models.heat(1024, spacing=spacing), start, 0.01)
+    result = solve(models.heat(1024, spacing=spacing), start, 0.01, method="dv")
     rates = (2 / spacing * np.sin(np.arange(1, 1025) * np.pi * spacing / 2)) ** 2
     exact = fft.idst(np.exp(-0.01 * rates) * fft.dst(start, 1), 1)
     assert relative_error(result.solution, exact) <= 1e-3

@@ -64,8 +64,6 @@ def toffolis_of(op: Op) -> list[Op] | None:
 
 def _flip_under(flag: int, controls: Sequence[int], target: int, ones: Sequence[int]) -> list[Op]:
     """Return X under a flag and further controls. `ones` are 1 wherever the flag is."""
-    if len(ones) < 2:
-        return [multi_controlled_x([flag, *controls], target, ())]
     gather, holder = _borrowed_and(controls, ones)
     return conjugated(gather, [multi_controlled_x((flag, holder), target, ())])
 
@@ -75,7 +73,12 @@ def controlled_increment(control: int, register: Sequence[int], work: Sequence[i
 
     A bit costs 7 CX if a work qubit holds its carry, and 12 if a borrowed qubit does. With 1, 2, 3
     and 4 work qubits that reaches 5, 12, 27 and 58 bits; higher ones take a multi-controlled X.
+    With none, n bits take 2n² CX.
     """
+    if not work and len(register) > 2:
+        # Between Fourier transforms a shift is a phase on each bit (Draper's adder).
+        turns = [Op("cp", (control, q), (-math.pi / 2**bit,)) for bit, q in enumerate(register)]
+        return conjugated(fourier_transform(register), turns)
     return _increment(control, register, work, ()) if register else []
 
 

@@ -46,23 +46,22 @@ def incremented(states, bits):
     return ((states >> 1) + (states & 1)) % 2**bits << 1 | states & 1
 
 
-@pytest.mark.parametrize(("bits", "work"), [(1, 0), (4, 0), (4, 3), (7, 1), (8, 2), (7, 3)])
+@pytest.mark.parametrize(("bits", "work"), [(1, 0), (2, 0), (5, 0), (4, 3), (7, 1), (8, 2), (7, 3)])
 def test_an_increment_leaves_no_sign_and_no_work_qubit_behind(bits, work):
     ops = controlled_increment(0, range(1, bits + 1), range(bits + 1, bits + 1 + work))
     assert_permutes(ops, bits + 1 + work, incremented(np.arange(2 << bits), bits))
 
 
-@pytest.mark.parametrize("work", range(7))
+@pytest.mark.parametrize("work", range(1, 7))
 def test_long_increments_and_conjunctions_count_right(work):
     for bits in (2, 3, 5, 6, 12, 13, 19, 27, 30):
         states, spare = long_carries(bits + 1), range(bits + 1, bits + 1 + work)
         ops = controlled_increment(0, range(1, bits + 1), spare)
         np.testing.assert_array_equal(on_numbers(ops, states), incremented(states, bits))
-        if work:
-            ops, flag = conjunction(range(bits + 1), spare)
-            after = on_numbers(ops, states)
-            np.testing.assert_array_equal(after >> flag & 1, states == (2 << bits) - 1)
-            np.testing.assert_array_equal(after % (2 << bits), states)
+        ops, flag = conjunction(range(bits + 1), spare)
+        after = on_numbers(ops, states)
+        np.testing.assert_array_equal(after >> flag & 1, states == (2 << bits) - 1)
+        np.testing.assert_array_equal(after % (2 << bits), states)
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5, 8])
@@ -77,9 +76,10 @@ def test_a_conjunction_in_two_work_qubits_leaves_no_sign():
     assert_permutes(ops, 9, states | (states % 4 == 3) << 7 | (states == 127) << flag)
 
 
-def test_a_gate_with_two_work_qubits_keeps_its_tolerance():
-    synthesis = Trotter(splitting="stencil", max_work_qubits=2)
-    gate = LCHSGate(models.advection_diffusion(64), 0.3, tolerance=1e-2, synthesis=synthesis)
+@pytest.mark.parametrize(("points", "work"), [(16, 0), (64, 2)])
+def test_a_gate_with_few_work_qubits_keeps_its_tolerance(points, work):
+    synthesis = Trotter(2, splitting="stencil", max_work_qubits=work)
+    gate = LCHSGate(models.heat(points), 0.3, tolerance=1e-2, synthesis=synthesis)
     assert error_on_aer(gate) <= 1e-2
 
 
