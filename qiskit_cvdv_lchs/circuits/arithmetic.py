@@ -16,18 +16,35 @@ from qiskit_cvdv_lchs.circuits.ops import Op, conjugated, inverted
 def conjunction(qubits: Sequence[int], work: Sequence[int]) -> tuple[list[Op], int]:
     """Return gates that compute the AND of `qubits`, and the qubit that then holds it.
 
-    A qubit costs 3 CX as long as the work qubits last, and 6 after that. A single work qubit is
-    enough, at several times the CX.
+    A qubit costs 3 CX as long as the work qubits last, and 6 after that. With a single work
+    qubit it costs 18.
     """
     if len(work) >= len(qubits) - 1:
         holders = [qubits[0], *work[: len(qubits) - 1]]
         steps = zip(holders, qubits[1:], holders[1:], strict=False)
         return [Op("and", step) for step in steps], holders[-1]
     if len(work) == 1:
-        return [multi_controlled_x(qubits, work[0], ())], work[0]
+        return _unaided_and(qubits, work[0]), work[0]
     ladder, first = conjunction(qubits[: len(work)], work)
     gather, rest = _borrowed_and(qubits[len(work) :], qubits[:2])
     return ladder + conjugated(gather, [Op("and", (first, rest, work[-1]))]), work[-1]
+
+
+def _unaided_and(qubits: Sequence[int], target: int) -> list[Op]:
+    """Return an "and" whose two controls are the halves of `qubits`; each borrows the other."""
+    inner, outer = qubits[len(qubits) // 2 :], qubits[: len(qubits) // 2]
+    turn = Op("ry", (target,), (math.pi / 4,))
+    frame = [turn, *_flip_borrowing(outer, target, inner[0]), turn]
+    return conjugated(frame, _flip_borrowing(inner, target, outer[0]))
+
+
+def _flip_borrowing(controls: Sequence[int], target: int, borrowed: int) -> list[Op]:
+    """Return X under all controls, with the help of a qubit in any state."""
+    if len(controls) <= 2:
+        return [multi_controlled_x(controls, target, ())]
+    # Exactly one of the two flips is enabled if the first two controls toggle the qubit.
+    toggle = Op("and", (controls[0], controls[1], borrowed))
+    return [*_flip_under(borrowed, controls[2:], target, controls[:2]), toggle] * 2
 
 
 def _and_into_one(first: int, second: int, borrowed: int) -> list[Op]:

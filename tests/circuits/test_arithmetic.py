@@ -58,6 +58,8 @@ def test_long_increments_and_conjunctions_count_right(work):
         states, spare = long_carries(bits + 1), range(bits + 1, bits + 1 + work)
         ops = controlled_increment(0, range(1, bits + 1), spare)
         np.testing.assert_array_equal(on_numbers(ops, states), incremented(states, bits))
+        if work == 1:
+            continue
         ops, flag = conjunction(range(bits + 1), spare)
         after = on_numbers(ops, states)
         np.testing.assert_array_equal(after >> flag & 1, states == (2 << bits) - 1)
@@ -71,12 +73,19 @@ def test_x_under_many_controls_is_exact_and_counted(count):
     assert count_cost([op])[0] == tally(elementary([op]))["cx"] == 6 * (count - 1)
 
 
+@pytest.mark.parametrize("count", [3, 4, 5, 7, 10])
+def test_a_conjunction_in_one_work_qubit_leaves_no_sign(count):
+    (ops, flag), states = conjunction(range(count), [count]), np.arange(2**count)
+    assert_permutes(ops, count + 1, states | (states == 2**count - 1) << flag)
+    assert count_cost(ops)[0] < 18 * count
+
+
 def test_a_conjunction_in_two_work_qubits_leaves_no_sign():
     (ops, flag), states = conjunction(range(7), (7, 8)), np.arange(128)
     assert_permutes(ops, 9, states | (states % 4 == 3) << 7 | (states == 127) << flag)
 
 
-@pytest.mark.parametrize(("points", "work"), [(16, 0), (64, 2)])
+@pytest.mark.parametrize(("points", "work"), [(16, 0), (32, 1), (64, 2)])
 def test_a_gate_with_few_work_qubits_keeps_its_tolerance(points, work):
     synthesis = Trotter(2, splitting="stencil", max_work_qubits=work)
     gate = LCHSGate(models.heat(points), 0.3, tolerance=1e-2, synthesis=synthesis)
