@@ -37,6 +37,15 @@ GROUPS = {
         ]
         for name, velocity in (("heat", 0), ("advection", 1))
     },
+    "peer-ring": [
+        "ring cvdv",
+        "ring dv",
+        "ring dv 3",
+        "ring dv 0",
+        "nwqlib ring",
+        "nwqlib published",
+    ],
+    "end-to-end": ["from_gaussian cvdv", "from_gaussian dv"],
 }
 
 
@@ -66,7 +75,11 @@ def measure(case, options, folder):
     command = [sys.executable, "-m", "tests.benchmarks", "--case", case]
     if name == "nwqlib":
         script = Path(__file__).with_name("nwqlib_case.py")
-        command = [peer_python(options.peer_python, folder), script, *arguments]
+        command = [
+            peer_python(options.peer_python, options.peer_folder or folder),
+            script,
+            *arguments,
+        ]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     return json.loads(output.splitlines()[-1])
 
@@ -75,6 +88,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}; by default all")
     parser.add_argument("--peer-python", default="python3.12", help="a Python 3.12 for NWQLib")
+    parser.add_argument("--peer-folder", help="where to keep NWQLib's environment between runs")
     parser.add_argument("--case", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:

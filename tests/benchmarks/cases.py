@@ -57,17 +57,18 @@ def snap():
     return {"seconds": perf_counter() - began, "layers": native.count_ops()["SNAP"]}
 
 
-def _solved(model, time=1.0, **options):
-    start = np.eye(model.size)[1]
+def _solved(model, time=1.0, start=None, **options):
+    start = np.eye(1, model.size, 1)[0] if start is None else start
     began = perf_counter()
     result = solve(model, start, time, **options)
     seconds = perf_counter() - began
     resources = result.report["resources"]
     return {
         "seconds": seconds,
-        "error": relative_error(result.solution, expm(-time * model.to_matrix()) @ start),
+        "error": relative_error(result.solution, expm_multiply(-time * model.to_sparse(), start)),
         "success": result.success_probability,
-        **{name: resources[name] for name in ("cx", "cD", "qubits")},
+        **{name: resources[name] for name in ("cx", "cD", "qubits", "t_count")},
+        "loading cx": result.report["loading"]["cx"],
     }
 
 
@@ -82,6 +83,20 @@ def unit_interval():
 def against_peer(velocity, method, tolerance):
     model = models.advection_diffusion(32, velocity=float(velocity))
     return _solved(model, method=method, tolerance=float(tolerance))
+
+
+def ring(method, work=None):
+    """NWQLib's published case. With a work qubit for every carry it is too wide for Aer."""
+    model = models.heat(2**12, boundary="periodic", diffusivity=0.25)
+    options = {"backend": "branches"}
+    if work is not None:
+        options = {"synthesis": lchs.Trotter(max_work_qubits=int(work))}
+    return _solved(model, method=method, tolerance=1e-2, **options)
+
+
+def from_gaussian(method):
+    start = np.exp(-((np.arange(1, 1025) / 1025 - 0.4) ** 2) / 0.02)
+    return _solved(models.heat(1024, spacing=1 / 1025), 0.01, start, method=method)
 
 
 def compile_grid(velocity, *points):
