@@ -20,7 +20,7 @@ from qiskit_cvdv_lchs.circuits.exact_instruction import ExactInstruction
 from qiskit_cvdv_lchs.circuits.layout import Layout
 from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.circuits.oscillator_matrices import (
-    MODE_NAMES,
+    OSCILLATOR_NAMES,
     oscillator_matrix,
     pulse_matrix,
     require_matrices,
@@ -137,7 +137,8 @@ def preparation_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
     """Return the gates of a preparation, each run of pulses as one matrix, under any controls."""
     cutoff = 2**layout.kernel
     require_matrices(cutoff)
-    limits.require_memory("the kernel state's matrix", 256 * cutoff**2, WITHOUT_A_CIRCUIT)
+    size = 256 * cutoff**2 * max(1, sum(op.name == "cD" for op in ops))
+    limits.require_memory("the kernel state's matrix", size, WITHOUT_A_CIRCUIT)
     circuit = QuantumCircuit(layout.num_qubits)
 
     def append(matrix: Array, qubits: Sequence[int]) -> None:
@@ -147,13 +148,17 @@ def preparation_circuit(ops: Sequence[Op], layout: Layout) -> QuantumCircuit:
         for item in _safe_instructions(matrix, wires, circuit.qubits):
             circuit.append(item, copy=False)
 
-    for on_ancilla, group in groupby(ops, key=lambda op: bool(op.qubits)):
-        if on_ancilla:
-            append(pulse_matrix(group, cutoff), [*layout.kernel_qubits, layout.ancilla])
-            continue
-        for op in group:
-            if op.name in MODE_NAMES:
-                append(oscillator_matrix(op.name, op.params, cutoff), layout.kernel_qubits)
-            else:
-                append(np.exp(-1j * op.params[0]) * np.eye(2), [layout.ancilla])
+    for pulsed, group in groupby(ops, key=lambda op: bool(op.qubits) and op.name != "cD"):
+        run = list(group)
+        if any(op.name == "jc" for op in run):
+            append(pulse_matrix(run, cutoff), [*layout.kernel_qubits, *run[0].qubits])
+        elif pulsed:
+            append(_run_matrix(run, run[0].qubits), run[0].qubits)
+        else:
+            for op in run:
+                if op.name in OSCILLATOR_NAMES:
+                    matrix = oscillator_matrix(op.name, op.params, cutoff)
+                    append(matrix, [*layout.kernel_qubits, *op.qubits])
+                else:
+                    append(np.exp(-1j * op.params[0]) * np.eye(2), [layout.ancilla])
     return circuit

@@ -12,7 +12,8 @@ from qiskit.circuit import ParameterExpression
 
 from qiskit_cvdv_lchs.circuits.building import build_circuit
 from qiskit_cvdv_lchs.circuits.elementary import elementary
-from qiskit_cvdv_lchs.circuits.simulator import evolution_circuit
+from qiskit_cvdv_lchs.circuits.ops import inverted
+from qiskit_cvdv_lchs.circuits.simulator import evolution_circuit, preparation_circuit
 from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.equations.inputs import GeneratorLike
@@ -28,6 +29,7 @@ from qiskit_cvdv_lchs.planning.given_kernel import warn_if_far_off
 from qiskit_cvdv_lchs.planning.planner import make_plan
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation, default_preparation
 from qiskit_cvdv_lchs.registers.base import REGISTERS, Lowering, Register, register_of
+from qiskit_cvdv_lchs.registers.ecd import with_own_ancilla
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.reporting.report import Report, sections_of
 from qiskit_cvdv_lchs.support import checks
@@ -102,6 +104,7 @@ class LCHSGate(PluginGate):
         self._adopt(plan, time if span is None else span, label)
 
     def _adopt(self, plan: Plan, time: Any, label: str | None) -> None:
+        plan = with_own_ancilla(plan)
         self._made_plan, self._for_any_time = plan, _is_unbound(time)
         self._bound_plan: Plan | None = None
         super().__init__("lchs", plan.layout.num_qubits, [time], label=label)
@@ -158,7 +161,7 @@ class LCHSGate(PluginGate):
 
         Args:
             method: "cvdv" or "dv". By default, the one that suits the kernel.
-            preparation: "law_eberly" or "snap", for "cvdv".
+            preparation: "law_eberly", "snap" or "ecd", for "cvdv".
         """
         register = None if method is None else REGISTERS[method]
         return sections_of(lowering_of(self, register, PREPARATIONS[preparation])).report()
@@ -225,6 +228,10 @@ def lchs_circuit(
             circuit.compose(
                 evolution_circuit(lowering.block(name), layout), inplace=True, copy=False
             )
+        elif multiplied and lowering.mode_width:
+            ops = lowering.plain_block(name)
+            ops = inverted(ops) if variant.inverted else ops
+            circuit.compose(preparation_circuit(ops, layout), inplace=True, copy=False)
         else:
             ops = lowering.elementary_block(name) if protect else elementary(lowering.block(name))
             circuit.compose(build_circuit(ops, layout), inplace=True, copy=False)

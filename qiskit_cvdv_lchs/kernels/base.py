@@ -36,11 +36,17 @@ class Kernel(ABC):
     register: ClassVar[str] = "qubits"
     """What holds the kernel, as `KernelFit(register=...)` names it."""
 
+    gates: ClassVar[str] = "any"
+    """The gates that it is fitted in, as `KernelFit(gates=...)` names them."""
+
     can_simulate: ClassVar[bool] = True
     """Whether its branches are few enough to be gone through while planning."""
 
     num_ancillas: ClassVar[int] = 0
     """The qubits that its preparation needs beside the register."""
+
+    entangles_ancilla: ClassVar[bool] = False
+    """Whether those stay in use during the evolution, which then cannot work in them."""
 
     @property
     @abstractmethod

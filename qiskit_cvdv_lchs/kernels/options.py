@@ -9,6 +9,11 @@ from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.support import checks
 
 
+def optional_cap(name: str, value: object) -> float | None:
+    """Return a positive number, or None for no cap."""
+    return None if value is None else checks.real_number(name, value, above=0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class KernelFit:
     """Options for the kernel that the planner fits. The tolerance is kept whatever they are.
@@ -19,6 +24,12 @@ class KernelFit:
         num_coefficients: The number of Fock coefficients; None picks it by cost.
         max_coefficients: A cap on that number.
         max_squeezing: A cap on the squeezing parameters r and r′.
+        gates: "ecd" for an `ECDKernel`, which takes conditional displacements and qubit rotations
+            only. The three caps below are for that.
+        max_gates: A cap on the kernel's conditional displacements; by default 24.
+        max_photons: A cap on the mean photon number after each of them. The evolution in between
+            displaces as far as the equation needs: see the report's "peak_photon_number".
+        max_displacement: A cap on |α| of every conditional displacement in the circuit.
     """
 
     register: Literal["oscillator", "qubits"] = "oscillator"
@@ -26,6 +37,10 @@ class KernelFit:
     num_coefficients: int | None = None
     max_coefficients: int | None = None
     max_squeezing: float = 1.6
+    gates: Literal["any", "ecd"] = "any"
+    max_gates: int | None = None
+    max_photons: float | None = None
+    max_displacement: float | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("register", self.register, ("oscillator", "qubits"))
@@ -39,6 +54,26 @@ class KernelFit:
             raise InputError(
                 "postselection and the number of coefficients belong to an oscillator; "
                 'leave them out with register="qubits"'
+            )
+        self._check_gates()
+
+    def _check_gates(self) -> None:
+        checks.one_of("gates", self.gates, ("any", "ecd"))
+        checks.optional_count(self, "max_gates")
+        for name in ("max_photons", "max_displacement"):
+            vars(self)[name] = optional_cap(name, getattr(self, name))
+        if self.gates == "any":
+            if self.max_gates or self.max_photons or self.max_displacement:
+                raise InputError(
+                    "max_gates, max_photons and max_displacement cap a kernel of conditional "
+                    'displacements; pass gates="ecd" with them'
+                )
+        elif self.register == "qubits":
+            raise InputError('gates="ecd" are gates on an oscillator; leave it out on qubits only')
+        elif self.postselection != "squeezed" or self.num_coefficients or self.max_coefficients:
+            raise InputError(
+                'a kernel with gates="ecd" has no Fock coefficients; leave out postselection and '
+                "the number of coefficients, and cap it by max_gates"
             )
 
 

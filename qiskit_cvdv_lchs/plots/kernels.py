@@ -9,8 +9,8 @@ import numpy as np
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.fock import seed_reach, wavefunction
-from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
+from qiskit_cvdv_lchs.kernels.fock import hermite_functions, seed_reach
+from qiskit_cvdv_lchs.kernels.in_fock_levels import FockKernel
 from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.plots.canvas import canvas, colours
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
@@ -78,35 +78,36 @@ def transfer(
     return figure
 
 
-def wigner(kernel: OscillatorKernel, *, ax: Axes | None = None, title: str | None = None) -> Figure:
+def wigner(kernel: FockKernel, *, ax: Axes | None = None, title: str | None = None) -> Figure:
     """Plot the Wigner function of the prepared state ψ, after its squeeze.
 
     The axes are x = a + a† and p = i(a† − a), so the vacuum has variance 1 along both, and the
-    function integrates to 1.
+    function integrates to 1. An ancilla that ψ is entangled with is traced out.
 
     Args:
         kernel: The kernel, such as `gate.kernel`.
         ax: The axes to draw on.
         title: The title.
     """
-    if not isinstance(_checked(kernel), OscillatorKernel):
+    if not isinstance(_checked(kernel), FockKernel):
         raise InputTypeError(
             "kernel is held in qubits, which have no Wigner function; use plots.kernel"
         )
-    reach = seed_reach(kernel.num_coefficients)
-    positions = np.linspace(*_support(kernel.coefficients, reach), _WIGNER_SAMPLES)
-    turned = kernel.coefficients * (-1j) ** np.arange(kernel.num_coefficients)
+    seeds, squeezing = kernel.wigner_states()
+    reach = seed_reach(seeds.shape[1])
+    positions = np.linspace(*_support(seeds, reach), _WIGNER_SAMPLES)
+    turned = seeds * (-1j) ** np.arange(seeds.shape[1])
     momenta = np.linspace(*_support(turned, reach), _WIGNER_SAMPLES)
     # W(x, p) = ∫ ψ*(x + s) ψ(x − s) exp(isp) ds / 2π, in steps that resolve every level.
     step = math.pi / (2 * reach)
     count = math.ceil(np.ptp(positions) / 2 / step) + 8
     shifts = step * np.arange(-count, count + 1)
-    rows = np.array([wavefunction(kernel.coefficients, x + shifts) for x in positions])
+    rows = np.array([_wavefunctions(seeds, x + shifts) for x in positions])
     waves = np.exp(1j * np.outer(momenta, shifts))
-    values = (waves @ (rows.conj() * rows[:, ::-1]).T).real * step / (2 * math.pi)
+    values = (waves @ (rows.conj() * rows[..., ::-1]).sum(axis=1).T).real * step / (2 * math.pi)
     figure, ax = canvas(ax, title, xlabel="x = a + a†", ylabel="p = i(a† − a)")
     # A squeeze only stretches phase space.
-    stretch = math.exp(kernel.r_prime)
+    stretch = math.exp(squeezing)
     style = colours(values, signed=True)
     mesh = ax.pcolormesh(positions * stretch, momenta / stretch, values, rasterized=True, **style)
     figure.colorbar(mesh, ax=ax, label="W(x, p)")
@@ -122,8 +123,12 @@ def _checked(kernel: Kernel) -> Kernel:
     return kernel
 
 
-def _support(coefficients: Array, reach: float) -> Interval:
+def _wavefunctions(seeds: Array, positions: Array) -> Array:
+    return np.asarray(seeds @ hermite_functions(seeds.shape[1], positions))
+
+
+def _support(seeds: Array, reach: float) -> Interval:
     positions = np.linspace(-reach, reach, _SAMPLES)
-    sizes = np.abs(wavefunction(coefficients, positions))
+    sizes = np.linalg.norm(_wavefunctions(seeds, positions), axis=0)
     shown = positions[sizes >= _VISIBLE * sizes.max()]
     return float(shown[0]), float(shown[-1])

@@ -17,12 +17,16 @@ DEFAULT_PREPARATION = "law_eberly"
 
 @dataclass(frozen=True, eq=False)
 class ModeState:
-    """S(squeezing) Σ amplitudes[n] |n⟩ among `cutoff` levels, wanted to within `tolerance`."""
+    """S(squeezing) Σ amplitudes[n] |n⟩ among `cutoff` levels, wanted to within `tolerance`.
+
+    Where inexact gates leave some of their ancilla at |1⟩, `stray` holds that part's amplitudes.
+    """
 
     amplitudes: Array
     squeezing: float
     cutoff: int
     tolerance: float
+    stray: Array | None = None
 
 
 class Prepared(NamedTuple):

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from qiskit_cvdv_lchs.circuits.layout import Variant
 from qiskit_cvdv_lchs.circuits.ops import Op, inverted
@@ -15,9 +17,14 @@ from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.fock import decibels, mean_photons
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
-from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, Prepared
+from qiskit_cvdv_lchs.kernels.oscillator.leaky import LeakyKernel
+from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, ModeState, Preparation, Prepared
+from qiskit_cvdv_lchs.preparations.ecd_gates import variant_of
 from qiskit_cvdv_lchs.registers.base import BLOCKS, REGISTERS, Lowering, Register
+from qiskit_cvdv_lchs.registers.ecd import ECDLowering
+from qiskit_cvdv_lchs.registers.photons import evolution_peak, preparation_peak
 from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.tables import counted
 
 
@@ -60,7 +67,17 @@ class OscillatorLowering(Lowering):
         reached = tuple(prepared.reached for prepared in self._prepared)
         if reached == self.mode_states:
             return self.target_kernel
-        return self.target_kernel.with_states(*(state.amplitudes for state in reached))
+        psi, phi = reached
+        kernel = self.target_kernel.with_states(psi.amplitudes, phi.amplitudes)
+        kernel = replace(kernel, r_prime=psi.squeezing, r=phi.squeezing)
+        return LeakyKernel.of(kernel, self._strays) if self._strays.any() else kernel
+
+    @cached_property
+    def _strays(self) -> Array:
+        """The amplitudes that each preparation leaves at its ancilla's |1⟩, as columns."""
+        strays = [each.reached.stray for each in self._prepared]
+        size = max(0 if stray is None else len(stray) for stray in strays)
+        return np.column_stack([np.zeros(size) if stray is None else stray for stray in strays])
 
     def state_of(self, name: str) -> ModeState | None:
         return dict(zip(BLOCKS[::2], self.mode_states, strict=True)).get(name)
@@ -70,9 +87,14 @@ class OscillatorLowering(Lowering):
             return self.plan.evolution(self.plan.kernel.offset, self.stretch)
         return self._prepared[0].ops if name == "preparation" else inverted(self._prepared[1].ops)
 
+    def block(self, name: str) -> list[Op]:
+        if name == "evolution":
+            return super().block(name)
+        return variant_of(self.plain_block(name), self.variant, self.layout)
+
     def squeezing_db(self, name: str) -> float:
-        state = self.state_of(name)
-        return decibels(state.squeezing) if state else 0.0
+        prepared = dict(zip(BLOCKS[::2], self._prepared, strict=True)).get(name)
+        return decibels(prepared.reached.squeezing) if prepared else 0.0
 
     def unclean_qubits(self) -> tuple[set[int], set[int]]:
         # The evolution leaves its work qubits at 0, so only the pulses' ancilla is in question.
@@ -84,13 +106,27 @@ class OscillatorLowering(Lowering):
     def kernel_description(self) -> dict[str, Any]:
         names = ("num_coefficients", "fock_cutoff", "postselection", "r", "r_prime", "offset")
         about = {name: getattr(self.target_kernel, name) for name in names}
-        return about | {"vacuum": self.plan.is_single_damping, "preparation": self.preparation.name}
+        about |= {"vacuum": self.plan.is_single_damping, "preparation": self.preparation.name}
+        # A work qubit that starts at |1⟩ spoils the evolution between the two stray parts.
+        shared = self.plan.formula.splitting.width > self.layout.system
+        if shared and (both := float(np.prod(np.linalg.norm(self._strays, axis=0)))):
+            about["uncounted_error"] = 2 * self.target_kernel.scale * both
+        return about
 
     def hardware(self) -> dict[str, Any]:
+        kernel, peak = self.made_kernel, None
+        state = kernel.prepared_state()
+        if self.stretch is None:
+            peak = max(
+                *(preparation_peak(each.ops, kernel.fock_cutoff) for each in self._prepared),
+                mean_photons(kernel.postselected_state()),
+                evolution_peak(self.plan, state),
+            )
         return {
             "qubits": self.layout.num_qubits - self.layout.kernel,
             "qumodes": 1,
-            "photon_number": mean_photons(self.made_kernel.prepared_state()),
+            "photon_number": mean_photons(state),
+            "peak_photon_number": peak,
         }
 
 
@@ -116,6 +152,8 @@ class OscillatorRegister(Register):
                 f"this gate holds a {type(plan.kernel).__name__}, which no oscillator can carry; "
                 'lower it with "dv", or give it an OscillatorKernel'
             )
+        if plan.kernel.gates == "ecd":
+            return ECDLowering(plan=plan, variant=variant, stretch=stretch)
         return OscillatorLowering(
             plan=plan, variant=variant, stretch=stretch, preparation=preparation
         )
@@ -125,6 +163,12 @@ class OscillatorRegister(Register):
     ) -> Kernel | KernelFit | None:
         if isinstance(kernel, Kernel | KernelFit) and kernel.register != self.holds:
             raise InputError('kernel is for a register of qubits; pass method="dv" with it')
+        gates = kernel.gates if isinstance(kernel, Kernel | KernelFit) else "any"
+        if gates != "any" and preparation.name not in (DEFAULT_PREPARATION, gates):
+            raise InputError(
+                f'kernel is fitted in the gates "{gates}", which leaves nothing for '
+                f'preparation="{preparation.name}" to make; leave preparation out'
+            )
         return kernel
 
     def compared_plans(
@@ -139,11 +183,16 @@ class OscillatorRegister(Register):
     def kernel_text(self, description: Mapping[str, Any]) -> str:
         if description.get("vacuum"):
             return f"the vacuum, with no preparation, {description['fock_cutoff']} Fock levels"
-        return (
+        levels = f"{description['fock_cutoff']} Fock levels"
+        if "num_gates" in description:
+            return f"{counted(description['num_gates'], 'conditional displacement')}, {levels}"
+        text = (
             f"{counted(description['num_coefficients'], 'coefficient')} by "
-            f"{description['preparation']}, {description['postselection']} postselection, "
-            f"{description['fock_cutoff']} Fock levels"
+            f"{description['preparation']}, {description['postselection']} postselection, {levels}"
         )
+        if uncounted := description.get("uncounted_error"):
+            text += f"; the ancilla's leak may add {uncounted:.2g} to the total error"
+        return text
 
 
 REGISTERS.add(OscillatorRegister())

@@ -48,6 +48,37 @@ def kernel_text(report: Mapping[str, Any]) -> str:
     return REGISTERS[report["method"]].kernel_text(report["kernel"])
 
 
+def _resource_rows(resources: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the resources that are no gate counts. Older reports lack some."""
+    hardware = counted(resources["qubits"], "qubit")
+    if resources["qumodes"]:
+        hardware += (
+            f", {counted(resources['qumodes'], 'qumode')}: "
+            f"{resources['photon_number']:.3g} photons, "
+            f"{resources['squeezing_db']:.1f} dB of squeezing"
+        )
+    rows = [("hardware", hardware)]
+    if peak := resources.get("peak_photon_number"):
+        rows.append(("photons", f"up to {peak:.3g} along the way, on accepted runs"))
+    if seconds := resources.get("duration"):
+        rows.append(("duration", f"{cell(1e6 * seconds)} microseconds at the default gate times"))
+    if resources.get("rotations") is not None:
+        parts = (
+            counted(resources["toffoli"], "Toffoli"),
+            counted(resources["rotations"], "rotation"),
+        )
+        rows.append(("T gates", f"{cell(resources['t_count'])}, with {' and '.join(parts)}"))
+    return rows
+
+
+def _loading_text(loading: Mapping[str, Any]) -> str:
+    return (
+        f"{'at most ' * (not loading.get('counted', True))}{cell(loading['cx'])} CX and "
+        f"{counted(loading['one_qubit'], 'one-qubit gate')} for the start, "
+        f"depth {cell(loading['depth'])}, error {cell(loading['error'])}"
+    )
+
+
 def _tables(report: Mapping[str, Any]) -> list[Rows]:
     asked = f"size {report['size']:,}, time {cell(report['time'])}"
     summary = [
@@ -72,14 +103,9 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
         cost = counted(amplification["rounds"], "round")
         summary.append(("amplified", f"success {before} to {after} for this start, in {cost}"))
     if resources := report.get("resources"):
-        hardware = counted(resources["qubits"], "qubit")
-        if resources["qumodes"]:
-            hardware += (
-                f", {counted(resources['qumodes'], 'qumode')}: "
-                f"{resources['photon_number']:.3g} photons, "
-                f"{resources['squeezing_db']:.1f} dB of squeezing"
-            )
-        summary.append(("hardware", hardware))
+        summary += _resource_rows(resources)
+        if loading := report.get("loading"):
+            summary.append(("loading", _loading_text(loading)))
         rows = [*resources["blocks"].items(), ("all", resources)]
         if amplification:
             rows.append(("amplified circuit", amplification["resources"]))

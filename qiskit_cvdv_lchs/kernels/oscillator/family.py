@@ -25,7 +25,10 @@ class OscillatorFamily(KernelFamily):
     rank = 50
 
     def serves(self, options: KernelFit) -> bool:
-        return options.register == OscillatorKernel.register
+        return (options.register, options.gates) == (
+            OscillatorKernel.register,
+            OscillatorKernel.gates,
+        )
 
     def fit(
         self, options: KernelFit, interval: Interval, tolerance: float, size: int | None

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_cvdv_lchs.errors import InputError, LCHSError
 from qiskit_cvdv_lchs.kernels import settings
-from qiskit_cvdv_lchs.kernels.base import Kernel, stored_class
+from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.certificate import relative_certificate
 from qiskit_cvdv_lchs.kernels.fock import seed_reach, wavefunction
+from qiskit_cvdv_lchs.kernels.in_fock_levels import FockKernel, visible_curve
 from qiskit_cvdv_lchs.kernels.oscillator import storage
 from qiskit_cvdv_lchs.kernels.oscillator.fitting import fit_interval
 from qiskit_cvdv_lchs.kernels.oscillator.pairing import Pairing, rounding_allowance
@@ -24,25 +23,16 @@ from qiskit_cvdv_lchs.kernels.oscillator.projection import project_weight
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.kernels.sampling import MAX_BRANCH_CUTOFF, squeezed_state
 from qiskit_cvdv_lchs.kernels.weights import Weight
-from qiskit_cvdv_lchs.support.arrays import Array, Interval, qubits_for
+from qiskit_cvdv_lchs.support.arrays import Array, Interval
 from qiskit_cvdv_lchs.support.checks import real_number
-from qiskit_cvdv_lchs.support.documents import (
-    as_document,
-    check_document,
-    read_document,
-    stated_format,
-    write_document,
-)
 
 K = TypeVar("K", bound="OscillatorKernel")
 
 _CURVE_SAMPLES = 801
-# The share of the largest weight under which a tail is left out of the curve.
-_VISIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class OscillatorKernel(Kernel):
+class OscillatorKernel(FockKernel):
     """Two oscillator states with f(y) = scale · ⟨φ|exp(−i(y − offset)x̂)|ψ⟩ ≈ exp(−y).
 
     The circuit prepares `coefficients`, applies S(r′), exp(+i·offset·x̂), exp(−it(x̂L + H)) and
@@ -76,12 +66,7 @@ class OscillatorKernel(Kernel):
     fock_cutoff: int
     offset: float = 0.0
     scale: float
-    # No argument sets these two: only a computed certificate does.
-    interval: Interval | None = field(default=None, init=False)
-    certified_error: float | None = field(default=None, init=False)
 
-    register: ClassVar[str] = "oscillator"
-    num_ancillas: ClassVar[int] = 1
     format: ClassVar[str] = storage.FORMAT
     # Twice the limit of a fit, so that every fit can be checked at twice its cutoff.
     max_cutoff: ClassVar[int] = 2 * MAX_BRANCH_CUTOFF
@@ -173,11 +158,6 @@ class OscillatorKernel(Kernel):
         """The kind of φ: "squeezed" for a squeezed vacuum, or else "shaped"."""
         return "squeezed" if np.array_equal(self.postselection_coefficients, [1]) else "shaped"
 
-    @property
-    def num_qubits(self) -> int:
-        """The number of qubits that hold the simulated levels."""
-        return qubits_for(self.fock_cutoff)
-
     def prepared_state(self) -> Array:
         """Return the Fock amplitudes of ψ after its squeeze, one for each simulated level."""
         return squeezed_state(self.coefficients, self.r_prime, self.fock_cutoff)
@@ -208,9 +188,6 @@ class OscillatorKernel(Kernel):
     def gate_counts(self) -> tuple[int, int]:
         return 0, self.coefficients.size + self.postselection_coefficients.size
 
-    def refinements(self) -> list[Kernel]:
-        return [self.with_cutoff(2 * self.fock_cutoff)]
-
     def on_device(self, reach: float) -> Kernel:
         nodes, weights = self.ideal_branches(reach)
         return QuadratureKernel(nodes, self.scale * weights)
@@ -218,8 +195,7 @@ class OscillatorKernel(Kernel):
     def weight_curve(self) -> tuple[Array, Array, bool]:
         reach = seed_reach(self.num_coefficients) * math.exp(self.r_prime)
         nodes = np.linspace(-reach, reach, _CURVE_SAMPLES)
-        sizes = np.abs(self._weight(nodes))
-        shown = nodes[sizes >= _VISIBLE * sizes.max()]
+        shown = nodes[visible_curve(self._weight(nodes))]
         nodes = np.linspace(shown[0], shown[-1], _CURVE_SAMPLES)
         return nodes, self._weight(nodes), True
 
@@ -228,15 +204,6 @@ class OscillatorKernel(Kernel):
         postselected = wavefunction(self.postselection_coefficients, nodes, self.r)
         shift = np.exp(1j * self.offset * nodes)
         return np.asarray(self.scale * postselected.conj() * prepared * shift)
-
-    def with_cutoff(self, fock_cutoff: int) -> OscillatorKernel:
-        """Return the same states, scale and offset at another cutoff, certified anew."""
-        kernel = replace(self, fock_cutoff=fock_cutoff)
-        if kernel.fock_cutoff == self.fock_cutoff:
-            return self
-        if self.interval is None:
-            return kernel
-        return kernel._certify(self.interval, sum(kernel._measure(self.interval)))
 
     def with_states(
         self, coefficients: ArrayLike, postselection_coefficients: ArrayLike
@@ -251,54 +218,11 @@ class OscillatorKernel(Kernel):
         }
         return replace(self, **seeds)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the kernel as data for `json.dumps`, which `from_dict` restores exactly."""
-        return as_document(self.format, storage.VERSION, storage.encode(self))
+    def wigner_states(self) -> tuple[Array, float]:
+        return self.coefficients[None], self.r_prime
 
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> OscillatorKernel:
-        """Restore a kernel from `to_dict`, checking its certified error against its states."""
-        kind = stored_class(OscillatorKernel, isinstance(data, Mapping) and data.get("format"))
-        return kind._restore("data", check_document("data", data, kind.format, storage.VERSION))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the kernel to a JSON file."""
-        write_document(path, self.format, storage.VERSION, storage.encode(self))
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> OscillatorKernel:
-        """Read a kernel from `save`, checking its certified error against its states."""
-        kind = stored_class(OscillatorKernel, stated_format(path))
-        return kind._restore(os.fspath(path), read_document(path, kind.format, storage.VERSION))
-
-    def __eq__(self, other: object) -> bool:
-        return self._key == other._key if isinstance(other, OscillatorKernel) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __repr__(self) -> str:
-        text = (
-            f"{self.num_coefficients} coefficients, {self.postselection}, "
-            f"fock_cutoff={self.fock_cutoff}, scale={self.scale:.6g}"
-        )
-        if self.interval is not None:
-            low, high = self.interval
-            text += f", error {self.certified_error:.2g} on ({low:g}, {high:g})"
-        return f"<{type(self).__name__}: {text}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        # Arrays come out of a pickle writable.
-        self.__post_init__()
-
-    @cached_property
-    def _key(self) -> tuple[object, ...]:
-        values = self.__getstate__().values()
-        return self.format, *(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
+    def _summary(self) -> str:
+        return f"{self.num_coefficients} coefficients, {self.postselection}"
 
     @property
     def _pairing(self) -> Pairing:
@@ -321,33 +245,15 @@ class OscillatorKernel(Kernel):
             scale=pairing.scale,
         )
 
-    def _certify(self: K, interval: Interval, error: float) -> K:
-        """Complete a kernel that nobody has seen yet."""
-        vars(self).update(interval=interval, certified_error=error)
-        return self
-
     def _measure(self, interval: Interval) -> tuple[float, float]:
         """Return the larger certificate, with and without the cutoff, and its rounding."""
         truncated = relative_certificate(self._branches, self.scale, interval)
         allowance = rounding_allowance(math.exp(math.log(self.scale) + interval[0]), interval[0])
         return max(truncated, self._pairing.certificate(interval, None)), allowance
 
+    def _encode(self) -> dict[str, Any]:
+        return storage.encode(self)
+
     @classmethod
-    def _restore(cls, source: str, document: Mapping[str, Any]) -> OscillatorKernel:
-        try:
-            kernel = cls(**storage.decode(document))
-            if all(document[name] is None for name in storage.CLAIMS):
-                return kernel
-            interval = settings.spectral_interval(document["interval"])
-            claimed = real_number("certified_error", document["certified_error"], at_least=0)
-            with np.errstate(all="ignore"):
-                measured, allowance = kernel._measure(interval)
-            if not measured <= claimed + allowance < math.inf:
-                raise InputError(
-                    f"certified_error is {claimed:.6g}, but its states give {measured:.6g}"
-                )
-        except (LCHSError, OverflowError) as error:
-            raise InputError(
-                f"{source} holds no usable kernel: {error}; make the kernel and save it again"
-            ) from None
-        return kernel._certify(interval, claimed)
+    def _decode(cls, document: Mapping[str, Any]) -> dict[str, Any]:
+        return storage.decode(cls._entries(document, storage.NUMBERS + storage.SEEDS))

@@ -12,32 +12,23 @@ from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.checks import real_number
 
 FORMAT = "qiskit-cvdv-lchs/oscillator-kernel"
-VERSION = 1
 
 NUMBERS = ("fock_cutoff", "r", "r_prime", "offset", "scale")
-CLAIMS = ("interval", "certified_error")
 SEEDS = ("coefficients", "postselection_coefficients")
 
 
 def encode(kernel: object) -> dict[str, Any]:
-    """Return the body of a kernel's document."""
-    body = {name: getattr(kernel, name) for name in NUMBERS + CLAIMS}
-    body["interval"] = body["interval"] and list(body["interval"])
+    """Return the arguments of a kernel's constructor as JSON values."""
+    body = {name: getattr(kernel, name) for name in NUMBERS}
     for name in SEEDS:
         seed = getattr(kernel, name)
         body[name] = {"real": seed.real.tolist(), "imag": seed.imag.tolist()}
     return body
 
 
-def decode(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the arguments of the kernel's constructor, having checked that no entry is missing."""
-    if missing := [name for name in NUMBERS + CLAIMS + SEEDS if name not in document]:
-        raise InputError(f"it lacks {', '.join(missing)}")
-    arguments = {name: document[name] for name in NUMBERS}
-    # JSON has one type of number, and some writers spell 64 as 64.0.
-    if isinstance(cutoff := arguments["fock_cutoff"], float) and cutoff.is_integer():
-        arguments["fock_cutoff"] = int(cutoff)
-    return arguments | {name: _decode_seed(name, document[name]) for name in SEEDS}
+def decode(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments of the kernel's constructor."""
+    return {**entries, **{name: _decode_seed(name, entries[name]) for name in SEEDS}}
 
 
 def _decode_seed(name: str, entry: object) -> Array:

@@ -1,0 +1,77 @@
+"""The search for the fewest conditional displacements, and then the least scale."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+from qiskit_cvdv_lchs.kernels.ecd.descent import descend
+from qiskit_cvdv_lchs.kernels.ecd.growth import Growth, Trial
+from qiskit_cvdv_lchs.kernels.ecd.objective import NO_GATES, Caps, Objective
+
+MAX_GATES = 24
+"""The most gates that are tried, unless a user allows more."""
+
+# Past this much, exp(−y) and the overlap of two states so far apart are both negligible.
+_WIDEST_FIT = 12.0
+_NARROWEST_FIT = 0.125
+# Short sequences are held to this scale. Further gates gain little unless it may grow.
+_USUAL_SCALE, _USUAL_GATES, _SCALE_PER_GATE = 1.6, 12, 0.1
+_SCALE_HALVINGS, _SCALE_STEPS = 5, 25
+# The search ends once this many more gates have gained less than this share.
+_PATIENCE, _LEAST_GAIN = 6, 0.1
+
+
+def _scale_for(count: int) -> float:
+    return _USUAL_SCALE + _SCALE_PER_GATE * max(0, count - _USUAL_GATES)
+
+
+class Ladder:
+    """The best fit for each number of gates. It knows no tolerance, and so serves them all."""
+
+    def __init__(self, width: float, caps: Caps) -> None:
+        self._width, self._caps = width, caps
+        self._growth = Growth(self._objective, NO_GATES)
+        self._rungs = [self._growth.kept[0]]
+        self._lock = threading.Lock()
+
+    def _objective(self, counts: tuple[int, ...], scale: float | None = None) -> Objective:
+        return Objective(self._width, self._caps, scale or _scale_for(sum(counts)), counts)
+
+    def climb(self, most_gates: int) -> Iterator[tuple[Trial, float]]:
+        """Yield a fit and its scale for no gate, one gate and so on, while more gates help."""
+        for count in range(most_gates + 1):
+            with self._lock:
+                if count == len(self._rungs):
+                    short = count <= _USUAL_GATES
+                    self._growth.grow(count, trials=8 if short else 5, kept=2)
+                    self._rungs.append(self._growth.kept[0])
+            yield self._rungs[count], _scale_for(count)
+            earlier = self._rungs[count - _PATIENCE].error if count >= _PATIENCE else math.inf
+            if self._rungs[count].error > (1 - _LEAST_GAIN) * earlier:
+                return
+
+    def least_scale(
+        self, trial: Trial, scale: float, accepts: Callable[[Trial, float], bool]
+    ) -> tuple[Trial, float]:
+        """Return these gates fitted anew to the least scale at which they are still accepted."""
+        too_low = 1.0
+        for _ in range(_SCALE_HALVINGS):
+            middle = (too_low + scale) / 2
+            error, point = descend(self._objective(trial.counts, middle), trial.point, _SCALE_STEPS)
+            if accepts(lower := Trial(error, trial.counts, point), middle):
+                trial, scale = lower, middle
+            else:
+                too_low = middle
+        return trial, scale
+
+
+_ladders = lru_cache(maxsize=32)(Ladder)
+
+
+def ladder_for(width: float, caps: Caps) -> Ladder:
+    """Return a ladder that covers this width. Widths are rounded up, so that problems share one."""
+    rounded = 2 ** (math.ceil(2 * math.log2(max(width, _NARROWEST_FIT))) / 2)
+    return _ladders(min(rounded, _WIDEST_FIT), caps)

@@ -1,0 +1,93 @@
+"""Finding long sequences by growing short ones: one more gate goes in, and all are fitted anew."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_cvdv_lchs.kernels.ecd.descent import Residuals, descend
+from qiskit_cvdv_lchs.kernels.ecd.sequence import GATE_SIZE
+from qiskit_cvdv_lchs.support.arrays import Array
+
+# Each trial gets a few steps, and the most promising ones get many.
+_TRIAL_STEPS, _FULL_STEPS = 14, 60
+# A new gate is weak, so that it keeps most of what the others have reached.
+_NEW_AMPLITUDE, _FRESH_AMPLITUDE = 0.4, 0.7
+_SHORT = 4
+
+
+class Trial(NamedTuple):
+    """The parameters of a fit, which are some of its own and then the gates'.
+
+    Attributes:
+        error: The norm of its residuals.
+        counts: The number of gates in each of its sequences.
+        point: The parameters.
+    """
+
+    error: float
+    counts: tuple[int, ...]
+    point: Array
+
+    @property
+    def head(self) -> Array:
+        """The parameters that are no gate's."""
+        return self.point[: len(self.point) - GATE_SIZE * sum(self.counts)]
+
+    @property
+    def sequences(self) -> list[Array]:
+        """The gates of each sequence."""
+        gates = self.point[len(self.head) :].reshape(-1, GATE_SIZE)
+        return np.split(gates, np.cumsum(self.counts)[:-1])
+
+
+class Growth:
+    """The best few fits at one number of gates. The same seed always grows the same ones.
+
+    Args:
+        residuals: Gives the residuals for the numbers of gates in the sequences.
+        empty: A start with no gates.
+        seed: The seed of the new gates.
+    """
+
+    def __init__(
+        self, residuals: Callable[[tuple[int, ...]], Residuals], empty: Trial, seed: int = 0
+    ) -> None:
+        self._residuals, self._empty, self._seed = residuals, empty, seed
+        self.kept = [self._descended(empty, _FULL_STEPS)]
+
+    def grow(self, count: int, *, trials: int, kept: int) -> None:
+        """Go on to `count` gates, by so many trials, of which the best are finished and kept."""
+        random = np.random.default_rng([self._seed, count])
+        starts = [
+            self._widened(self.kept[i % len(self.kept)], count, random) for i in range(trials)
+        ]
+        if count <= _SHORT:
+            # The best short sequences are often unlike any shorter one, and are quickly tried.
+            starts += [self._widened(self._empty, count, random) for _ in range(trials)]
+        tried = sorted((self._descended(start, _TRIAL_STEPS) for start in starts), key=_error)
+        self.kept = sorted((self._descended(t, _FULL_STEPS) for t in tried[:kept]), key=_error)
+
+    def _descended(self, trial: Trial, steps: int) -> Trial:
+        error, point = descend(self._residuals(trial.counts), trial.point, steps)
+        return Trial(error, trial.counts, point)
+
+    def _widened(self, trial: Trial, count: int, random: np.random.Generator) -> Trial:
+        sequences = trial.sequences
+        size = _NEW_AMPLITUDE if sum(trial.counts) else _FRESH_AMPLITUDE
+        for _ in range(count - sum(trial.counts)):
+            # Sequences of about equal length do best.
+            side = np.argmin([len(gates) + 1.5 * random.random() for gates in sequences])
+            direction, phi = random.uniform(0, math.tau, 2)
+            gate = [size * random.normal(), direction, math.acos(random.uniform(-1, 1)), phi]
+            place = random.integers(len(sequences[side]) + 1)
+            sequences[side] = np.insert(sequences[side], place, gate, axis=0)
+        point = np.concatenate([trial.head, *(gates.ravel() for gates in sequences)])
+        return Trial(math.inf, tuple(map(len, sequences)), point)
+
+
+def _error(trial: Trial) -> float:
+    return trial.error

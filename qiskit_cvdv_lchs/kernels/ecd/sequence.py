@@ -1,0 +1,168 @@
+"""Conditional displacements on the vacuum and one qubit: the states, and their derivatives.
+
+A gate is a row (ρ, ϑ, θ, φ). It displaces by α = iρ·exp(iϑ) where the qubit points along the axis
+(θ, φ) of the Bloch sphere, and by −α where it points against it. A state has a row for each Fock
+level or position, and the qubit as its last index.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import fft, fftfreq, ifft, next_fast_len
+
+from qiskit_cvdv_lchs.kernels.fock import position_basis
+from qiskit_cvdv_lchs.support.arrays import Array, frozen
+from qiskit_cvdv_lchs.support.limits import require_at_most
+
+GATE_SIZE = 4
+"""The parameters of one gate."""
+
+GROUND = frozen([[1, 0]], complex)
+"""The qubit's state |0⟩, as `walk` takes it."""
+
+# The vacuum is lost in rounding past this |x|, and past half of it in wave number.
+_VACUUM_REACH = 13.0
+_MOST_POSITIONS = 2**18
+
+
+class Walk(NamedTuple):
+    """Where some gates lead.
+
+    Attributes:
+        state: The last state, with the indices (level, column, qubit). Column 0 is the state, and
+            any others are its derivatives by the parameters in turn.
+        photons: The mean photon number after each gate, with the same columns.
+    """
+
+    state: Array
+    photons: Array
+
+
+def amplitudes(gates: Array) -> Array:
+    """Return each gate's displacement α."""
+    return np.asarray(1j * gates[:, 0] * np.exp(1j * gates[:, 1]))
+
+
+def frame(theta: float, phi: float) -> Array:
+    """Return the rotation that takes |0⟩ to the axis (θ, φ)."""
+    stay, move = math.cos(theta / 2), math.sin(theta / 2) * cmath.exp(1j * phi)
+    return np.array([[stay, -move.conjugate()], [move, stay]])
+
+
+def qubit_state(theta: float, phi: float, phase: float) -> Array:
+    """Return a qubit's state in row 0, and its derivatives by the three angles in the next."""
+    stay, move, turn = math.cos(theta / 2), math.sin(theta / 2), cmath.exp(1j * phi)
+    rows = [
+        [stay, move * turn],
+        [-move / 2, stay * turn / 2],
+        [0, 1j * move * turn],
+        [1j * stay, 1j * move * turn],
+    ]
+    return np.asarray(cmath.exp(1j * phase) * np.array(rows))
+
+
+def real_product(matrix: Array, states: Array) -> Array:
+    """Apply a real matrix to the first index of complex states."""
+    flat = np.ascontiguousarray(states).reshape(len(states), -1).view(float)
+    return np.asarray((matrix @ flat).view(complex).reshape(len(matrix), *states.shape[1:]))
+
+
+def walk(gates: Array, qubit: Array, cutoff: int, *, derivatives: bool = False) -> Walk:
+    """Apply the gates among `cutoff` levels.
+
+    Args:
+        gates: A row for each gate.
+        qubit: The qubit's first state in row 0, and its derivatives in any further rows.
+        cutoff: The number of Fock levels.
+        derivatives: Whether to carry the derivatives: the qubit's, and then each gate's.
+    """
+    nodes, vectors = position_basis(cutoff)
+    levels = np.arange(cutoff)[:, None]
+    used = len(qubit) if derivatives else 1
+    state = np.zeros((cutoff, used + derivatives * gates.size, 2), dtype=complex)
+    state[0, :used] = qubit[:used]
+    photons = np.zeros((len(gates), state.shape[1]))
+    # Along its own direction a displacement is a phase on each eigenvector of the truncated x̂.
+    directions = np.exp(1j * gates[:, 1:2] * levels.T)[..., None, None]
+    kicks = np.exp(1j * gates[:, :1, None] * nodes[:, None] * [1, -1])[:, :, None]
+    for index, (_, _, theta, phi) in enumerate(gates.tolist()):
+        new, axis = used, frame(theta, phi)
+        if derivatives:
+            used += GATE_SIZE
+            # ϑ, θ and φ each conjugate the gate G by an exp(sK), and so add KG − GK.
+            tilt = np.array([[0, cmath.exp(1j * phi)], [-cmath.exp(-1j * phi), 0]]) / 2
+            state[:, new + 1 : used] = -_generated(state[:, 0], levels, tilt)
+        live = real_product(vectors.T, directions[index].conj() * state[:, :used])
+        live = (live.reshape(-1, 2) @ axis.conj()).reshape(live.shape) * kicks[index]
+        if derivatives:
+            live[:, new] = nodes[:, None] * [1j, -1j] * live[:, 0]
+        live = (live.reshape(-1, 2) @ axis.T).reshape(live.shape)
+        state[:, :used] = directions[index] * real_product(vectors, live)
+        if derivatives:
+            state[:, new + 1 : used] += _generated(state[:, 0], levels, tilt)
+        photons[index] = 2 * overlaps(levels * state[:, 0], state)
+    photons[:, 0] /= 2
+    return Walk(state, photons)
+
+
+def overlaps(bra: Array, states: Array) -> Array:
+    """Return the real part of one state's overlap with each column of others."""
+    return np.asarray(np.einsum("lq,lcq->c", bra.conj(), states).real)
+
+
+def _generated(state: Array, levels: Array, tilt: Array) -> Array:
+    """Return what the generators of ϑ, θ and φ make of a state."""
+    result = np.empty((len(state), 3, 2), dtype=complex)
+    result[:, 0], result[:, 1], result[:, 2] = 1j * levels * state, state @ tilt, state * [0, 1j]
+    return result
+
+
+def final_state(gates: Array, qubit: Array, cutoff: int) -> Array:
+    """Return the Fock amplitudes that the gates reach from the vacuum and a qubit's state."""
+    return walk(gates, qubit[None], cutoff).state[:, 0]
+
+
+def grid_for(sequences: Iterable[Array], frequency: float) -> Array:
+    """Return even positions that integrate exp(−i·frequency·x̂) between the sequences' states."""
+    steps = [amplitudes(gates) for gates in sequences]
+    reach = _VACUUM_REACH + 2 * max(np.abs(alphas.real).sum() for alphas in steps)
+    wave_number = _VACUUM_REACH / 2 + max(np.abs(alphas.imag).sum() for alphas in steps)
+    needed = reach * (2 * wave_number + frequency) / math.pi + 1
+    require_at_most("the number of positions", needed, _MOST_POSITIONS, "narrow the interval")
+    return np.linspace(-reach, reach, next_fast_len(math.ceil(needed)))
+
+
+def wavefunction(gates: Array, qubit: Array, positions: Array) -> Array:
+    """Return the state of an oscillator with no cutoff, on positions from `grid_for`."""
+    return list(_wavefunctions(gates, qubit, positions))[-1]
+
+
+def most_photons(gates: Array, qubit: Array, positions: Array) -> float:
+    """Return the largest mean photon number after a gate, on an oscillator with no cutoff."""
+
+    def mean(values: Array, state: Array) -> float:
+        return float(np.average(values, weights=(np.abs(state) ** 2).sum(axis=1)))
+
+    squares, waves = positions**2 / 4, _wave_numbers(positions) ** 2
+    states = _wavefunctions(gates, qubit, positions)
+    return max(0.0, *(mean(squares, s) + mean(waves, fft(s, axis=0)) - 0.5 for s in states))
+
+
+def _wave_numbers(positions: Array) -> Array:
+    return np.asarray(math.tau * fftfreq(len(positions), np.ptp(positions) / (len(positions) - 1)))
+
+
+def _wavefunctions(gates: Array, qubit: Array, positions: Array) -> Iterator[Array]:
+    """Yield the state at the start and after each gate. D(α) moves x by 2 Re α."""
+    waves = _wave_numbers(positions)[:, None]
+    yield (state := np.outer(np.exp(-(positions**2) / 4) / math.tau**0.25, qubit))
+    for alpha, (theta, phi) in zip(amplitudes(gates), gates[:, 2:].tolist(), strict=True):
+        axis, signed = frame(theta, phi), alpha * np.array([1, -1])
+        spectrum = fft(state @ axis.conj(), axis=0) * np.exp(-2j * waves * signed.real)
+        kick = np.exp(1j * signed.imag * (positions[:, None] - signed.real))
+        yield (state := (kick * ifft(spectrum, axis=0)) @ axis.T)

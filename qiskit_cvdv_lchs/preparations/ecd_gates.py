@@ -1,0 +1,55 @@
+"""Conditional displacements about any axis, as cD gates with one qubit rotation before each."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from qiskit_cvdv_lchs.circuits.layout import Layout, Variant
+from qiskit_cvdv_lchs.circuits.ops import Op
+from qiskit_cvdv_lchs.kernels.ecd import sequence
+from qiskit_cvdv_lchs.preparations.base import global_phase_ops
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+class Ancilla:
+    """Writes gates on one qubit, which stays turned to the axis of the last of them."""
+
+    def __init__(self, qubit: int) -> None:
+        self._qubit, self._frame = qubit, np.eye(2, dtype=complex)
+
+    def displace(self, gates: Array) -> list[Op]:
+        """Return the gates for these rows (ρ, ϑ, θ, φ)."""
+        ops: list[Op] = []
+        for alpha, (theta, phi) in zip(
+            sequence.amplitudes(gates).tolist(), gates[:, 2:].tolist(), strict=True
+        ):
+            ops += self._turn_to_zero(sequence.frame(theta, phi)[:, 0])
+            ops.append(Op("cD", (self._qubit,), (alpha.real, alpha.imag)))
+        return ops
+
+    def release(self, state: Array) -> list[Op]:
+        """Return the gates that take a state of the qubit to |0⟩, phase included."""
+        ops = self._turn_to_zero(state)
+        return ops + global_phase_ops(-cmath.phase(np.vdot(self._frame[:, 0], state)))
+
+    def _turn_to_zero(self, state: Array) -> list[Op]:
+        zero, one = self._frame.conj().T @ state
+        theta, phi = 2 * math.atan2(abs(one), abs(zero)), cmath.phase(one) - cmath.phase(zero)
+        self._frame = self._frame @ sequence.frame(theta, phi)
+        axis = math.remainder(phi - math.pi / 2, math.tau)
+        return [Op("r", (self._qubit,), (theta, axis))] if theta else []
+
+
+def variant_of(ops: list[Op], variant: Variant, layout: Layout) -> list[Op]:
+    """Return `variant.applied` for gates among which there are cD of any direction.
+
+    Under a control they are split as a coupling is, so they pass for couplings of two parameters.
+    """
+    disguised = [op._replace(name="couple") if op.name == "cD" else op for op in ops]
+    return [
+        op._replace(name="cD") if op.name == "couple" and len(op.params) == 2 else op
+        for op in variant.applied(disguised, layout)
+    ]

@@ -1,0 +1,91 @@
+"""How many photons a circuit's oscillator holds along the way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from qiskit_cvdv_lchs.circuits.ops import Op
+from qiskit_cvdv_lchs.circuits.oscillator_matrices import (
+    OSCILLATOR_NAMES,
+    apply_pulse,
+    oscillator_matrix,
+)
+from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
+from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support.arrays import Array, Interval
+
+# Further steps only make the same way smoother.
+_MOST_STEPS = 16
+
+
+def _mean_photons(state: Array) -> float:
+    """Return the mean photon number of a state with the level as its last index."""
+    return float(np.sum(np.arange(state.shape[-1]) * np.abs(state) ** 2))
+
+
+def preparation_peak(ops: Iterable[Op], cutoff: int) -> float:
+    """Return the largest mean photon number after a gate of a preparation, up to its squeeze."""
+    levels, peak = min(cutoff, limits.MAX_FOCK_CUTOFF), 0.0
+    state = np.zeros((2, levels, 1), dtype=complex)
+    state[0, 0] = 1
+    for op in ops:
+        if op.name in ("x", "r", "jc"):
+            apply_pulse(op, state)
+        elif op.name in OSCILLATOR_NAMES and op.name != "S":
+            matrix = oscillator_matrix(op.name, op.params, levels)
+            state = (matrix @ state.reshape(-1, len(matrix), 1)).reshape(state.shape)
+        peak = max(peak, _mean_photons(state[..., 0]))
+    return peak
+
+
+def evolution_peak(plan: Plan, state: Array, coupling: float = 1.0) -> float:
+    """Bound the mean photon number during the evolution, on the runs that end up accepted.
+
+    Args:
+        plan: The plan.
+        state: ψ, with the Fock level as its last index.
+        coupling: The factor on every displacement.
+    """
+    roots = np.sqrt(np.arange(1, state.shape[-1]))
+    lowering = complex(np.sum(state[..., :-1].conj() * roots * state[..., 1:]))
+    # exp(−iθx̂) is the displacement by −iθ.
+    angles = coupling * np.array(_summed_angles(plan))
+    return _mean_photons(state) + float(np.max(angles**2 - 2 * angles * lowering.imag))
+
+
+def _summed_angles(plan: Plan) -> Interval:
+    """Return the range of the summed couplings, over every way that can end in an accepted run.
+
+    Each cD adds its angle with either sign, so a way lies within a cone from its start, and
+    within another from its end.
+    """
+    shorter = plan
+    if plan.formula.steps > _MOST_STEPS:
+        shorter = replace(plan, formula=plan.formula.with_steps(_MOST_STEPS))
+    couplings = [op for op in shorter.evolution(plan.kernel.offset) if op.name == "couple"]
+    drift = np.cumsum([0.0, *(0.0 if op.qubits else op.params[0] for op in couplings)])
+    spread = np.cumsum([0.0, *(abs(op.params[0]) if op.qubits else 0.0 for op in couplings)])
+    low, high = _accepted_angles(plan)
+    to_come, leeway = drift[-1] - drift, spread[-1] - spread
+    from_end = [low - to_come - leeway, high - to_come + leeway]
+    ends = np.clip(from_end, drift - spread, drift + spread)
+    return float(ends.min()), float(ends.max())
+
+
+def _accepted_angles(plan: Plan) -> Interval:
+    """Return the summed couplings that are accepted at least `tolerance` as often as the best."""
+    kernel, (low, high) = plan.kernel, accuracy.spectrum(plan.problem, plan.formula)
+    top = low - math.log(plan.problem.tolerance) / 2
+    if isinstance(kernel, DampingKernel):
+        angle = float(kernel.angles(np.array(min(top, high))))
+        return -angle, angle
+    if plan.formula.splitting.exact:
+        return low - kernel.offset, min(top, high) - kernel.offset
+    # A product formula has ways that leave the spectrum.
+    return -math.inf, top - kernel.offset
