@@ -1,9 +1,9 @@
-"""What a cavity's lifetime does to the fidelity, for the paper's circuit and for the default."""
+"""What a cavity's lifetime does to the fidelity, for the paper's circuit and two of ours."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from qiskit_cvdv_lchs import Noise, OscillatorKernel, Trotter, models, solve, weights
+from qiskit_cvdv_lchs import KernelFit, Noise, OscillatorKernel, Trotter, models, solve, weights
 
 # Assumed gate times in seconds, of no particular device. Photon loss is the only noise.
 DURATIONS = {"one_qubit": 20e-9, "cx": 100e-9, "D": 20e-9, "cD": 200e-9, "jc": 100e-9, "S": 500e-9}
@@ -13,7 +13,11 @@ kernel = OscillatorKernel.project(
 )
 paper = {"kernel": kernel, "synthesis": Trotter(order=1, steps=100, splitting="pauli")}
 # A noisy run of the paper's 100 steps is slow, so it gets few points.
-circuits = {"paper's circuit": (paper, [1e-3, 1e-2]), "default": ({}, np.logspace(-5, -2, 4))}
+circuits = {
+    "paper's circuit": (paper, [1e-3, 1e-2]),
+    "fitted kernel": ({"kernel": KernelFit()}, [1e-5, 1e-4, 1e-2]),
+    "vacuum kernel (the default)": ({}, [1e-5, 1e-4, 1e-2]),
+}
 
 figure = Figure(figsize=(6, 3.8), layout="constrained")
 ax = figure.add_subplot(

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,18 +18,24 @@ from qiskit_cvdv_lchs.kernels.family import family_for
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.initial_value import pose
 from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, PREPARATIONS
 from qiskit_cvdv_lchs.simulation.density import require_room
 from qiskit_cvdv_lchs.simulation.noise import Noise, checked_noise
 from qiskit_cvdv_lchs.solver import solve
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.arrays import qubits_for
+from qiskit_cvdv_lchs.support.names import PreparationName
 
 _LOOSEST = 0.1
 _RUNG = math.sqrt(10)
-_LITTLE_SQUEEZING = 0.3
 _FEWER = 0.7
 # The search ends after this many tolerances in a row that gain nothing.
 _PATIENCE = 2
+_FOCK_FITS = (KernelFit(), KernelFit(max_squeezing=0.3))
+# Longer sequences take long to fit, and pay only where there is next to no noise.
+_ECD_FITS = (KernelFit(gates="ecd", max_gates=12),)
+# What a device with each preparation can run.
+_FITS = {DEFAULT_PREPARATION: _FOCK_FITS + _ECD_FITS, "ecd": _ECD_FITS}
 
 
 def kernel_for_noise(
@@ -42,13 +47,14 @@ def kernel_for_noise(
     source: Any = None,
     tolerance: float = 1e-3,
     synthesis: Synthesis | None = None,
-    preparation: str = "law_eberly",
+    preparation: PreparationName = "law_eberly",
 ) -> Kernel:
     """Return the kernel for `solve(kernel=...)` that gives the best fidelity under a noise.
 
-    The candidates are the default kernel, and fits to looser tolerances with fewer coefficients or
-    less squeezing. Each is run under the noise, so the search takes some ten noisy runs for each
-    start. A fidelity says nothing of the norm: see the kernel's `certified_error` for that.
+    The candidates are the default kernel, and fits to looser tolerances: as they come, with fewer
+    coefficients, with less squeezing, and in conditional displacements. Each is run under the
+    noise, so the search takes a dozen noisy runs or more for each start. A fidelity says nothing
+    of the norm: see the kernel's `certified_error` for that.
 
     Args:
         generator: A, as for `solve`.
@@ -58,7 +64,7 @@ def kernel_for_noise(
         source: b, as for `solve`.
         tolerance: The tightest fit that is tried. As in `solve`, it also sets the number of steps.
         synthesis: The route, as for `solve`.
-        preparation: "law_eberly" or "snap".
+        preparation: As for `solve`. With "snap", no `ECDKernel` is tried; with "ecd", only those.
     """
     time = checks.real_number("time", time, at_least=0)
     tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
@@ -68,40 +74,62 @@ def kernel_for_noise(
         size = as_generator(generator, time).size
         require_room(qubits_for(size) + 1)
         starts = list(np.random.default_rng(0).normal(size=(2, size)))
-    options = {"source": source, "tolerance": tolerance, "synthesis": synthesis, "noise": noise}
-    run = partial(solve, generator, time=time, preparation=preparation, **options)
+    options: dict[str, Any] = {"source": source, "tolerance": tolerance, "synthesis": synthesis}
 
     def fidelity(kernel: Kernel) -> float:
-        return float(np.mean([run(initial=start, kernel=kernel).fidelity for start in starts]))
+        runs = (
+            solve(
+                generator,
+                start,
+                time,
+                kernel=kernel,
+                noise=noise,
+                preparation=preparation,
+                **options,
+            )
+            for start in starts
+        )
+        return float(np.mean([run.fidelity for run in runs]))
 
     posed = pose(generator, starts[0], source, time, tolerance)
-    return _best_kernel(posed.problem, synthesis, posed.plan(None, synthesis)[0].kernel, fidelity)
+    fits = _FITS.get(PREPARATIONS[preparation].name, _FOCK_FITS)
+    scores: dict[Kernel, float] = {}
+    default = posed.plan(None, synthesis)[0]
+    if default.is_single_damping or fits != _ECD_FITS:
+        scores[default.kernel] = fidelity(default.kernel)
+    return _best_kernel(posed.problem, synthesis, fits, scores, fidelity)
 
 
 def _best_kernel(
     problem: Problem,
     synthesis: Synthesis | None,
-    default: Kernel,
+    fits: Sequence[KernelFit],
+    scores: dict[Kernel, float],
     fidelity: Callable[[Kernel], float],
 ) -> Kernel:
-    """Return the kernel of the highest fidelity, among `default` and leaner ones.
+    """Return the kernel of the highest fidelity, among those scored already and leaner ones.
 
     Args:
         problem: The problem, whose tolerance is the tightest that is tried.
         synthesis: The user's route.
-        default: The kernel that the planner takes when it knows of no noise.
+        fits: The options to try at each tolerance.
+        scores: The fidelity of each kernel that has been run. The others are added.
         fidelity: Runs a kernel under the noise.
     """
-    scores = {default: fidelity(default)}
     tolerance, best, idle = max(_LOOSEST, problem.tolerance), -1.0, 0
     while tolerance >= 0.99 * problem.tolerance and idle < _PATIENCE:
         idle += best >= 0
-        for kernel in _candidates(problem.with_tolerance(tolerance), synthesis):
+        for kernel in _candidates(problem.with_tolerance(tolerance), synthesis, fits):
             if kernel not in scores:
                 scores[kernel] = _score(kernel, fidelity)
             if scores[kernel] > best:
                 best, idle = scores[kernel], 0
         tolerance /= _RUNG
+    if not scores:
+        raise OutOfReachError(
+            "no kernel of conditional displacements was found for this problem; shorten the time, "
+            'or leave out preparation="ecd"'
+        )
     return max(scores, key=scores.__getitem__)
 
 
@@ -116,15 +144,17 @@ def _score(kernel: Kernel, fidelity: Callable[[Kernel], float]) -> float:
             return -1.0
 
 
-def _candidates(problem: Problem, synthesis: Synthesis | None) -> Iterator[Kernel]:
-    """Yield the planner's kernel, one with little squeezing, and one with fewer coefficients."""
-    options = [KernelFit(), KernelFit(max_squeezing=_LITTLE_SQUEEZING)]
+def _candidates(
+    problem: Problem, synthesis: Synthesis | None, fits: Sequence[KernelFit]
+) -> Iterator[Kernel]:
+    """Yield the planner's kernel for each fit, and the plain one with fewer coefficients."""
+    options = list(fits)
     for fit in options:
         try:
             kernel = make_plan(problem, fit, synthesis).kernel
         except OutOfReachError:
             continue
         yield kernel
-        if fit is options[0]:
+        if fit == KernelFit():
             count = family_for(fit).size(kernel)
             options.append(KernelFit(num_coefficients=math.ceil(_FEWER * count)))

@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 
+from qiskit import QuantumCircuit
+
+from qiskit_cvdv_lchs.circuits.counting import tally
+from qiskit_cvdv_lchs.circuits.durations import ASSUMED_DURATIONS, total_duration
+from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
+from qiskit_cvdv_lchs.simulation.timetable import TimedGate, timetable_of
 from qiskit_cvdv_lchs.support import checks
 
-_ASSUMED_DURATIONS = {
-    "one_qubit": 20e-9,
-    "cx": 100e-9,
-    "D": 20e-9,
-    "cD": 200e-9,
-    "jc": 100e-9,
-    "SNAP": 1e-6,
-    "S": 500e-9,
-}
+# The simulation parameters of V. Sivak's quantum-control-rl, for a cavity with a transmon.
+_CAVITY = {"cavity_lifetime": 245e-6, "qubit_t1": 50e-6, "qubit_t2": 60e-6, "readout_time": 0.6e-6}
+_CAVITY_DURATIONS = {"cD": 1.2e-6}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
     """The noise of a device, for `solve(noise=...)`. Times are in seconds.
 
-    Gates run one after another, each as a constant Hamiltonian for its duration. The oscillator
-    decays during all of them, and qubit gates are no exception.
+    Gates run one after another. An oscillator's gate is a constant Hamiltonian for its duration,
+    and a qubit gate acts in the middle of its own. The oscillator and every qubit decay all along.
 
     Args:
         lumped_loss: The paper's model: the probability 1 − η that a photon is lost, in one channel
@@ -41,6 +43,10 @@ class Noise:
             the probabilities that it rejects the vacuum and that it accepts any other level.
         qubit_noise: An Aer `NoiseModel`, for the gate names and qubit indices of the result's
             `circuit`. A one-qubit error on "cD", "jc" or "cSNAP" acts on that gate's qubit.
+        qubit_t1: The time in which a qubit's |1⟩ decays to |0⟩ by the factor e, busy or idle.
+        qubit_t2: The same for its coherence. It is at most twice `qubit_t1`, which is its default.
+        time_per_amplitude: A cD of amplitude α takes `durations["cD"]` plus |α| times this.
+        readout_time: How long everything decays between the last gate and the readings.
 
     Example:
         >>> Noise(cavity_lifetime=1e-3, durations={"cD": 4e-7}).durations["cD"]
@@ -53,17 +59,66 @@ class Noise:
     durations: Mapping[str, float] = field(default_factory=dict, hash=False)
     readout_error: float | tuple[float, float] = 0.0
     qubit_noise: Any = field(default=None, hash=False)
+    qubit_t1: float | None = None
+    qubit_t2: float | None = None
+    time_per_amplitude: float = 0.0
+    readout_time: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("cavity_lifetime", "dephasing_time"):
+        for name in ("cavity_lifetime", "dephasing_time", "qubit_t1", "qubit_t2"):
             if (value := getattr(self, name)) is not None:
                 vars(self)[name] = checks.real_number(name, value, above=0)
+        for name in ("time_per_amplitude", "readout_time"):
+            vars(self)[name] = checks.real_number(name, getattr(self, name), at_least=0)
+        if self.qubit_t1 and self.qubit_t2 and self.qubit_t2 > 2 * self.qubit_t1:
+            raise InputError(
+                f"qubit_t2 is {self.qubit_t2:g}, but no qubit with a qubit_t1 of {self.qubit_t1:g} "
+                "stays coherent for more than twice that; lower qubit_t2"
+            )
         vars(self).update(
             lumped_loss=_probability("lumped_loss", self.lumped_loss),
             durations=_checked_durations(self.durations),
             readout_error=_checked_readout(self.readout_error),
             qubit_noise=_checked_model(self.qubit_noise),
         )
+
+    @classmethod
+    def cavity(cls, **overrides: Any) -> Noise:
+        """Return the published figures of a cavity with a transmon. Keywords override them.
+
+        They are the simulation parameters of V. Sivak's quantum-control-rl: a cavity lifetime of
+        245 µs, a qubit's T₁ of 50 µs and T₂ of 60 µs, 1.2 µs for a cD and 0.6 µs for the readout.
+        Every other figure is an assumption, and `assumed` lists those.
+
+        Example:
+            >>> noise = Noise.cavity(durations={"cx": 3e-7})
+            >>> noise.durations["cD"], "durations['jc']" in noise.assumed
+            (1.2e-06, True)
+        """
+        durations = _checked_durations(overrides.pop("durations", {}), _CAVITY_DURATIONS)
+        figures: dict[str, Any] = _CAVITY | overrides
+        return cls(durations=durations, **figures)
+
+    @property
+    def assumed(self) -> dict[str, Any]:
+        """The figures that are at their defaults, which are of no device: by name, with values."""
+        durations = {
+            f"durations[{kind!r}]": seconds
+            for kind, seconds in self.durations.items()
+            if seconds == ASSUMED_DURATIONS[kind]
+        }
+        # Every other default is None or zero, for no noise.
+        return durations | {name: value for name, value in vars(self).items() if not value}
+
+    def timetable(self, circuit: QuantumCircuit) -> list[TimedGate]:
+        """Return a lowered circuit's gates in its order, each with its `start` and `duration`."""
+        return timetable_of(circuit, cache(partial(seconds_of, self)))
+
+
+def seconds_of(noise: Noise, op: Op) -> float:
+    """Return how long an elementary gate takes."""
+    growth = noise.time_per_amplitude * math.hypot(*op.params) if op.name == "cD" else 0.0
+    return total_duration(tally([op]), noise.durations) + growth
 
 
 def readout_errors(noise: Noise) -> tuple[float, float]:
@@ -86,8 +141,8 @@ def checked_noise(noise: object, *, with_oscillator: bool) -> Noise:
         or any(readout_errors(noise))
     ):
         raise InputError(
-            'noise describes an oscillator, but method="dv" has none; give qubit_noise only, or '
-            'use method="cvdv"'
+            'noise describes an oscillator, but method="dv" has none; give the noise of the qubits '
+            'only, or use method="cvdv"'
         )
     return noise
 
@@ -96,15 +151,17 @@ def _probability(name: str, value: object) -> float:
     return checks.real_number(name, value, at_least=0, at_most=1)
 
 
-def _checked_durations(durations: object) -> dict[str, float]:
+def _checked_durations(
+    durations: object, known: Mapping[str, float] | None = None
+) -> dict[str, float]:
     if not isinstance(durations, Mapping):
         raise InputTypeError(
             'durations must map gate kinds to seconds, such as {"cD": 2e-7}, but is a '
             f"{type(durations).__name__}"
         )
-    checked = dict(_ASSUMED_DURATIONS)
+    checked = {**ASSUMED_DURATIONS, **(known or {})}
     for kind, seconds in durations.items():
-        checks.one_of("a key of durations", kind, _ASSUMED_DURATIONS)
+        checks.one_of("a key of durations", kind, ASSUMED_DURATIONS)
         checked[kind] = checks.real_number(f"durations[{kind!r}]", seconds, at_least=0)
     return checked
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -16,6 +17,7 @@ from qiskit_cvdv_lchs.simulation import channels, density
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
 from qiskit_cvdv_lchs.simulation.noise import Noise, readout_errors
 from qiskit_cvdv_lchs.simulation.qubit_noise import QubitNoise
+from qiskit_cvdv_lchs.simulation.relaxation import Relaxation
 from qiskit_cvdv_lchs.simulation.schedule import LUMPED_LOSS, Step, schedule
 from qiskit_cvdv_lchs.simulation.shot_sampler import ShotSampler
 from qiskit_cvdv_lchs.support import limits
@@ -68,21 +70,32 @@ def run_noisy(experiment: Experiment, noise: Noise, simulator: Any) -> NoisyRun:
     last_use = {q: index for index, step in enumerate(steps) if step.op for q in step.op.qubits}
 
     run = density.DensityRun(simulator, 2**experiment.lowering.mode_width)
-    for index, (op, completes, seconds, _) in enumerate(progress(steps, len(steps), "gates")):
+    relaxation, end = Relaxation(noise), steps[-1].clock
+
+    def relax(qubits: Iterable[int], clock: float) -> None:
+        for qubit in qubits:
+            for channel in relaxation.until(qubit, clock):
+                run.on_qubits(channel, [qubit])
+
+    for index, step in enumerate(progress(steps, len(steps), "gates")):
+        op, completes, seconds, _, clock = step
         if op == LUMPED_LOSS:
             run.on_mode(channels.exact_loss, noise.lumped_loss)
         elif op is not None:
+            relax(op.qubits, clock)
             run.apply(op)
             if completes:
                 for error in errors.after(op.name, tuple(wires[qubit] for qubit in op.qubits)):
                     run.on_qubits(error, op.qubits)
             for qubit in op.qubits:
                 if qubit >= layout.system and last_use[qubit] == index:
-                    run.read_qubit(qubit, errors.confusion(wires[qubit])[:, 0])
+                    readings = relaxation.transitions(qubit, end) @ errors.confusion(wires[qubit])
+                    run.read_qubit(qubit, readings[:, 0])
         run.on_mode(channels.gradual_loss, seconds / (noise.cavity_lifetime or np.inf))
         run.on_mode(channels.dephasing, seconds / (noise.dephasing_time or np.inf))
     rejecting, accepting = readout_errors(noise)
     run.read_mode(1 - rejecting, accepting)
+    relax(range(layout.system), end)
     return NoisyRun(run.state_of(range(layout.system)), min(run.probability, 1.0))
 
 
@@ -96,10 +109,16 @@ def _steps(experiment: Experiment, noise: Noise) -> list[Step]:
     state = experiment.lowering.state_of("preparation")
     top_level = len(state.amplitudes) if state else 1
     ops = [op for op in chain(preparation, rest, rounds) if op.name not in _NO_GATE]
-    steps = schedule(ops, noise, top_level)
-    # The first loading meets an empty cavity, and so can wait until its qubits are needed.
+    *opening, loaded = schedule(loading, noise, top_level)
+    *steps, done = schedule(ops, noise, top_level, loaded.clock)
+    waiting = noise.readout_time
+    mode_decays = bool(noise.cavity_lifetime or noise.dephasing_time)
+    steps.append(Step(None, seconds=waiting * mode_decays, clock=done.clock + waiting))
+    # The first loading meets an empty cavity, so it can be worked out once its qubits are needed.
+    # It keeps its clocks, and so its qubits still idle through the preparation.
+    opening = [step._replace(seconds=0.0) for step in opening]
     first = _first_on_system(steps, experiment.gate.num_system_qubits)
-    return [*steps[:first], *map(Step, loading), *steps[first:]]
+    return [*steps[:first], *opening, *steps[first:]]
 
 
 def _require_bearable(experiment: Experiment, steps: list[Step]) -> None:
@@ -120,7 +139,7 @@ def _require_bearable(experiment: Experiment, steps: list[Step]) -> None:
 
 def _first_on_system(steps: list[Step], system: int) -> int:
     uses = (i for i, s in enumerate(steps) if s.op and min(s.op.qubits, default=system) < system)
-    return next(uses, len(steps))
+    return next(uses, len(steps) - 1)
 
 
 def noisy_sampler(

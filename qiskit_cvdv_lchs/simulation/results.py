@@ -5,11 +5,13 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Generic, NoReturn, TypeVar, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_cvdv_lchs.circuits.building import build_circuit
 from qiskit_cvdv_lchs.errors import InputError, LCHSError, OutOfReachError
 from qiskit_cvdv_lchs.gates.lchs import LCHSGate
 from qiskit_cvdv_lchs.reporting.report import Report
@@ -49,8 +51,18 @@ class Result:
 
     @cached_property
     def circuit(self) -> QuantumCircuit:
-        """The circuit in native gates, with the start's loading and any amplification."""
-        circuit = self._experiment.circuit()
+        """The circuit in native gates, with the start's loading and any amplification.
+
+        Under noise its gates are in the order that was simulated, which decides who idles when.
+        """
+        experiment = self._experiment
+        if experiment.noisy:
+            forward = list(chain(experiment.loading_ops, *experiment.blocks))
+            ops = chain(forward, experiment.round_ops(forward))
+            circuit = build_circuit(ops, experiment.lowering.layout)
+            circuit.name = "lchs"
+        else:
+            circuit = experiment.circuit()
         circuit.metadata = {"lchs": [copy.deepcopy(dict(self.report))]}
         return circuit
 

@@ -1,21 +1,22 @@
-"""Where, among the gates, the oscillator's continuous decay is applied.
+"""Where, among the gates, the continuous decay is applied.
 
 To first order in the rates, the decay during a gate is an integral over the moment at which it
 strikes. A strong gate is cut at the nodes of Lobatto's rule for that integral, and a run of weak
-gates shares its decay between its two ends.
+gates shares the oscillator's decay between its two ends. The qubits' decay is cheap to apply, and
+stays where it is.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_cvdv_lchs.circuits.counting import tally
 from qiskit_cvdv_lchs.circuits.ops import Op, scaled
-from qiskit_cvdv_lchs.simulation.noise import Noise
+from qiskit_cvdv_lchs.simulation.noise import Noise, seconds_of
 
 # Four-point Lobatto: the three gaps between its nodes, and the weight of the node after each.
 _GAPS = (0.5 - 0.5 / math.sqrt(5), 1 / math.sqrt(5), 0.5 - 0.5 / math.sqrt(5))
@@ -39,24 +40,28 @@ class Step(NamedTuple):
         completes: Whether the gate is over, so that its qubits' error follows.
         seconds: The decay.
         strength: About how far the step changes the operator that takes a photon away.
+        clock: The time up to which the qubits have decayed when the gate acts.
     """
 
     op: Op | None
     completes: bool = True
     seconds: float = 0.0
     strength: float = 0.0
+    clock: float = 0.0
 
 
-def schedule(ops: Sequence[Op], noise: Noise, top_level: int) -> list[Step]:
-    """Return the gates with the decay placed between them.
+def schedule(ops: Sequence[Op], noise: Noise, top_level: int, start: float = 0.0) -> list[Step]:
+    """Return the gates with the decay placed between them. The last step's clock is the end.
 
     Args:
         ops: Elementary gates.
         noise: The lifetimes and durations.
         top_level: The highest Fock level that the Jaynes-Cummings pulses are meant for.
+        start: The time at which the first gate starts.
     """
-    if not (noise.cavity_lifetime or noise.dephasing_time):
-        return [Step(op) for op in ops]
+    mode_decays = noise.cavity_lifetime or noise.dephasing_time
+    if not (mode_decays or noise.qubit_t1 or noise.qubit_t2):
+        return [*map(Step, ops), Step(None)]
     travelled = sum(_strength(op, top_level) for op in ops if op.name in ("D", "cD"))
     weak = float(np.clip(_WEAK_SHARE * travelled, *_WEAK_BOUNDS))
     cache: dict[Op, list[Step]] = {LUMPED_LOSS: [Step(LUMPED_LOSS)]}
@@ -70,7 +75,13 @@ def schedule(ops: Sequence[Op], noise: Noise, top_level: int) -> list[Step]:
         if op not in cache:
             cache[op] = list(_cut(op, noise, weak, top_level))
         steps += cache[op]
-    return list(_grouped(steps, weak))
+    clocks = list(accumulate((step.seconds for step in steps), initial=start))
+    steps = [step._replace(clock=clock) for step, clock in zip(steps, clocks, strict=False)]
+    if mode_decays:
+        steps = list(_grouped(steps, weak))
+    else:
+        steps = [step._replace(seconds=0.0) for step in steps if step.op]
+    return [*steps, Step(None, clock=clocks[-1])]
 
 
 def _strength(op: Op, top_level: int) -> float:
@@ -86,25 +97,28 @@ def _strength(op: Op, top_level: int) -> float:
 
 
 def _cut(op: Op, noise: Noise, weak: float, top_level: int) -> Iterator[Step]:
-    counts = tally([op])
-    seconds = sum(counts[kind] * duration for kind, duration in noise.durations.items())
+    seconds = seconds_of(noise, op)
     if op.name.endswith("SNAP"):
         # A device takes the short way round to each phase.
         op = op._replace(params=tuple(math.remainder(phase, math.tau) for phase in op.params))
     strength = _strength(op, top_level)
-    if strength <= weak or not seconds:
+    # A qubit that decays during a gate changes what that gate does to the oscillator.
+    qubit_decays = op.qubits and (noise.qubit_t1 or noise.qubit_t2)
+    if strength <= (_WEAK_BOUNDS[0] if qubit_decays else weak) or not seconds:
         yield Step(None, seconds=seconds / 2)
         yield Step(op, seconds=seconds / 2, strength=strength)
         return
-    spans = ((noise.cavity_lifetime, _LOSS_SPAN), (noise.dephasing_time, _DEPHASING_SPAN))
-    decayed = max(seconds / lifetime / span for lifetime, span in spans if lifetime)
+    spans = [(noise.cavity_lifetime, _LOSS_SPAN), (noise.dephasing_time, _DEPHASING_SPAN)]
+    spans += [(noise.qubit_t1, _LOSS_SPAN), (noise.qubit_t2, _LOSS_SPAN)] * len(op.qubits)
+    decayed = max(seconds / (lifetime or math.inf) / span for lifetime, span in spans)
     rules = math.ceil(max(strength, min(decayed, _MAX_RULES)))
     for rule in range(rules):
         yield Step(None, seconds=_WEIGHTS[-1] * seconds / rules)
         for index, (gap, weight) in enumerate(zip(_GAPS, _WEIGHTS, strict=True)):
             last = (rule, index) == (rules - 1, len(_GAPS) - 1)
-            # A node is never merged away, however weak the part before it.
-            yield Step(scaled(op, gap / rules), last, weight * seconds / rules, math.inf)
+            # A strong gate's node is never merged away, however weak the part before it.
+            part = math.inf if strength > weak else strength * gap / rules
+            yield Step(scaled(op, gap / rules), last, weight * seconds / rules, part)
 
 
 def _grouped(steps: list[Step], weak: float) -> Iterator[Step]:

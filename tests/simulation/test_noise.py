@@ -1,6 +1,8 @@
 """Noisy runs, against QuTiP's master equation, the Kraus sum and Aer's own noise handling."""
 
 import dataclasses
+import itertools
+import math
 
 import numpy as np
 import pytest
@@ -27,20 +29,23 @@ from qiskit_cvdv_lchs import (
     weights,
 )
 from qiskit_cvdv_lchs.analysis.photon_loss import lumped_loss
-from qiskit_cvdv_lchs.circuits.building import build_circuit
 from qiskit_cvdv_lchs.circuits.ops import Op
+from qiskit_cvdv_lchs.kernels.ecd import ECDKernel
 from qiskit_cvdv_lchs.noise_search import kernel_for_noise
 from qiskit_cvdv_lchs.simulation import channels
 from qiskit_cvdv_lchs.simulation.density import DensityRun
 from qiskit_cvdv_lchs.simulation.noise import Noise
+from tests.tools import holding, small_gate
 
 # L and H do not commute.
 SKEW = np.array([[0.3, 0.9], [-0.4, 1.2]])
 START = np.array([1.0, 0.5j])
 
 
-def small(noise=None, *, steps=2, postselection="squeezed", **options):
+def small(noise=None, *, steps=2, postselection="squeezed", gates="any", **options):
     kernel = OscillatorKernel.fit((0.2, 1.3), 0.05, fock_cutoff=8, postselection=postselection)
+    if gates == "ecd":
+        kernel = ECDKernel.fit((0.2, 1.3), 0.05, max_gates=3).with_cutoff(8)
     route = Trotter(1, steps, "pauli")
     return solve(SKEW, START, 1.0, kernel=kernel, synthesis=route, noise=noise, **options)
 
@@ -62,11 +67,7 @@ def hamiltonian(name, params, a, z, raising):
 
 def by_mesolve(result, noise):
     """Return the unnormalised accepted state of a circuit on one system qubit and one ancilla."""
-    # The transpiler reorders the gates of different wires, which would move the idle times.
-    experiment, cutoff = result._experiment, result.gate.kernel.fock_cutoff
-    ops = [op for block in (experiment.loading_ops, *experiment.blocks) for op in block]
-    circuit = build_circuit([*ops, *experiment.round_ops(ops)], experiment.lowering.layout)
-    assert dict(circuit.count_ops()) == dict(result.circuit.count_ops())
+    circuit, cutoff = result.circuit, result.gate.kernel.fock_cutoff
 
     def on(place, operator):
         factors = [qutip.qeye(2), qutip.qeye(cutoff), qutip.qeye(2)]
@@ -76,25 +77,38 @@ def by_mesolve(result, noise):
     a = on(1, qutip.destroy(cutoff))
     decay = [a / np.sqrt(noise.cavity_lifetime or np.inf)]
     decay.append(a.dag() * a * np.sqrt(2 / (noise.dephasing_time or np.inf)))
-    state = qutip.ket2dm(qutip.basis([2, cutoff, 2]))
+    relaxing = 1 / (noise.qubit_t1 or np.inf)
+    dephasing = 1 / noise.qubit_t2 - relaxing / 2 if noise.qubit_t2 else 0
+    for place in (0, 2):
+        decay += [on(place, qutip.destroy(2)) * np.sqrt(relaxing)] * bool(relaxing)
+        decay += [on(place, qutip.sigmaz()) * np.sqrt(dephasing / 2)] * bool(dephasing)
+    decaying = qutip.liouvillian(None, decay)
+
+    def evolved(state, seconds, drive=0 * a):
+        generator = qutip.liouvillian(drive) + seconds * decaying
+        return qutip.mesolve(generator, state, [0, 1], options={"atol": 1e-10}).states[-1]
+
+    state, idle = qutip.ket2dm(qutip.basis([2, cutoff, 2])), 0.0
     for item in circuit.data:
         place = 2 if circuit.find_bit(item.qubits[-1]).index == 0 else 0
         if item.name == "barrier":
             continue
+        if len(item.qubits) > 2:
+            z, raising = on(place, qutip.sigmaz()), on(place, qutip.create(2))
+            seconds = noise.durations[item.name.replace("cSNAP", "SNAP")]
+            if item.name == "cD":
+                seconds += noise.time_per_amplitude * abs(complex(*item.params))
+            drive = hamiltonian(item.name, item.params, a, z, raising)
+            state, idle = evolved(evolved(state, idle) if idle else state, seconds, drive), 0.0
+            continue
         if item.name == "cx":
             off = on(2 - place, qutip.fock_dm(2, 0))
-            gate = off + (1 - off) * on(place, qutip.sigmax())
-            state, drive, seconds = gate * state * gate, 0 * a, noise.durations["cx"]
-        elif len(item.qubits) == 1:
-            gate = on(place, qutip.Qobj(item.operation.to_matrix()))
-            state, drive, seconds = gate * state * gate.dag(), 0 * a, noise.durations["one_qubit"]
+            gate, seconds = off + (1 - off) * on(place, qutip.sigmax()), noise.durations["cx"]
         else:
-            z, raising = on(place, qutip.sigmaz()), on(place, qutip.create(2))
-            drive = hamiltonian(item.name, item.params, a, z, raising)
-            seconds = noise.durations[item.name.replace("cSNAP", "SNAP")]
-        jumps = [np.sqrt(seconds) * jump for jump in decay]
-        state = qutip.mesolve(drive, state, [0, 1], jumps, options={"atol": 1e-10}).states[-1]
-    return state.full()[:2, :2]
+            gate = on(place, qutip.Qobj(item.operation.to_matrix()))
+            seconds = noise.durations["one_qubit"]
+        state, idle = gate * evolved(state, idle + seconds / 2) * gate.dag(), seconds / 2
+    return evolved(state, idle + noise.readout_time).full()[:2, :2]
 
 
 def accepted(result):
@@ -111,6 +125,13 @@ def accepted(result):
         ({"cavity_lifetime": 1e-4, "dephasing_time": 3e-4}, {"preparation": "snap"}),
         ({"cavity_lifetime": 1e-4, "dephasing_time": 3e-4}, {"postselection": "shaped"}),
         ({"cavity_lifetime": 1e-4}, {"amplify": True, "steps": 1}),
+        ({"qubit_t1": 5e-5}, {}),
+        ({"qubit_t2": 5e-5}, {"postselection": "shaped"}),
+        ({"qubit_t1": 2e-6, "qubit_t2": 1e-6, "readout_time": 1e-6}, {}),
+        ({"qubit_t1": 5e-5, "durations": {"one_qubit": 5e-7}}, {"steps": 12}),
+        ({"cavity_lifetime": 1e-5, "readout_time": 3e-6}, {}),
+        (vars(Noise.cavity()), {"gates": "ecd"}),
+        (vars(Noise.cavity(time_per_amplitude=2e-6)), {"gates": "ecd"}),
     ],
 )
 def test_decay_during_gates_matches_the_master_equation(lifetimes, options):
@@ -270,16 +291,62 @@ def test_several_times_on_the_users_simulator_which_stays_as_it_was():
         _ = path.solution
 
 
+def test_the_timetable_follows_the_circuit_and_the_amplitudes():
+    noise = Noise.cavity(time_per_amplitude=1e-6, durations={"cx": 3e-7})
+    circuit = small(Noise(readout_error=0.01), gates="ecd").circuit
+    gates = noise.timetable(circuit)
+    assert [gate.name for gate in gates] == [item.name for item in circuit.data]
+    for gate, following in itertools.pairwise(gates):
+        assert following.start == pytest.approx(gate.start + gate.duration)
+        seconds = {"cD": 1.2e-6 + 1e-6 * math.hypot(*gate.params), "cx": 3e-7}.get(gate.name, 2e-8)
+        assert gate.duration == pytest.approx(seconds)
+    assert {gate.qubits for gate in gates if gate.name == "cD"} == {(0,), (4,)}
+    with pytest.raises(InputError, match="'lchs', which has no duration"):
+        noise.timetable(holding(small_gate()))
+
+
+def test_the_cavity_has_the_published_figures_and_names_its_assumptions():
+    noise = Noise.cavity(dephasing_time=1e-3, durations={"cx": 3e-7}, qubit_noise=NoiseModel())
+    assert (noise.cavity_lifetime, noise.qubit_t1, noise.qubit_t2) == (245e-6, 50e-6, 60e-6)
+    assert (noise.durations["cD"], noise.readout_time) == (1.2e-6, 0.6e-6)
+    times = {f"durations[{kind!r}]" for kind in ("one_qubit", "D", "jc", "SNAP", "S")}
+    assert set(noise.assumed) == times | {"lumped_loss", "readout_error", "time_per_amplitude"}
+
+
+def test_on_qubits_only_an_idle_qubit_relaxes_for_the_whole_circuit():
+    # The generator leaves the upper qubit alone.
+    generator, noise = np.kron(np.eye(2), SKEW), Noise(qubit_t1=2e-5, readout_time=1e-6)
+    options = {"tolerance": 0.1, "method": "dv", "synthesis": Trotter(1, 1, "pauli")}
+    result = solve(generator, [0, 0, 1, 0], 1.0, noise=noise, **options)
+    gates = noise.timetable(result.circuit)
+    (flip,) = (gate for gate in gates if 1 in gate.qubits)
+    idle = gates[-1].start + gates[-1].duration + 1e-6 - flip.start - flip.duration / 2
+    assert np.trace(result.density_matrix[2:, 2:]) == pytest.approx(np.exp(-idle / 2e-5))
+
+
 def test_a_lossy_cavity_gets_a_leaner_kernel_and_gains_by_it():
-    problem, noise = (np.diag([0.2, 3.0]), [1.0, 1.0], 1.0), Noise(lumped_loss=0.1)
-    kernel = kernel_for_noise(problem[0], 1.0, noise, initial=problem[1])
-    default, chosen = solve(*problem, noise=noise), solve(*problem, noise=noise, kernel=kernel)
-    assert kernel.num_coefficients < default.gate.kernel.num_coefficients
+    problem = SKEW, START, 1.0
+    options = {
+        "noise": Noise(lumped_loss=0.1),
+        "tolerance": 1e-2,
+        "synthesis": Trotter(2, 4, "pauli"),
+    }
+    kernel = kernel_for_noise(SKEW, 1.0, initial=START, **options)
+    default, chosen = solve(*problem, **options), solve(*problem, kernel=kernel, **options)
+    assert kernel.gate_counts() < default.gate.kernel.gate_counts()
     assert 1 - chosen.fidelity < 0.7 * (1 - default.fidelity)
 
 
+def test_a_device_with_slow_pulses_gets_conditional_displacements():
+    noise = Noise(qubit_t2=1e-4, durations={"jc": 1e-5, "S": 1e-5})
+    kernel = kernel_for_noise(
+        SKEW, 1.0, noise, initial=START, tolerance=0.1, synthesis=Trotter(2, 4, "pauli")
+    )
+    assert isinstance(kernel, ECDKernel)
+
+
 def test_a_quiet_cavity_keeps_a_tight_kernel():
-    kernel = kernel_for_noise(np.diag([0.2, 3.0]), 1.0, Noise(), tolerance=0.03)
+    kernel = kernel_for_noise(SKEW, 1.0, Noise(), tolerance=0.03, synthesis=Trotter(2, 4, "pauli"))
     assert kernel.certified_error < 0.03
 
 
@@ -294,6 +361,10 @@ def test_a_quiet_cavity_keeps_a_tight_kernel():
         ({"durations": 1e-7}, InputTypeError),
         ({"readout_error": (0.1, 0.1, 0.1)}, InputError),
         ({"qubit_noise": 0.1}, InputTypeError),
+        ({"qubit_t1": 0}, InputError),
+        ({"qubit_t2": 3e-5, "qubit_t1": 1e-5}, InputError),
+        ({"time_per_amplitude": -1e-6}, InputError),
+        ({"readout_time": "600ns"}, InputTypeError),
     ],
 )
 def test_bad_noise_is_named(options, error):
