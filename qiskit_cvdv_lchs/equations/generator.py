@@ -24,6 +24,7 @@ from qiskit_cvdv_lchs.support.arrays import (
     spectral_norm,
     vector_norm,
 )
+from qiskit_cvdv_lchs.support.runs import Runs
 
 if TYPE_CHECKING:
     from qiskit_cvdv_lchs.equations.inputs import VectorLike
@@ -76,6 +77,10 @@ class Generator(ABC):
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return self.num_qubits, self.positions, matrix.indptr, matrix.indices, matrix.data
+
+    def _diagonals(self) -> dict[int, Runs] | None:
+        """Return the diagonals of A by their offsets, if they are known without a matrix."""
+        return None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -3,24 +3,39 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.grid_options import Boundary as Boundary
+from qiskit_cvdv_lchs.equations.grid_options import Line, for_each_axis, lines, profile
+from qiskit_cvdv_lchs.equations.grid_options import Profile as Profile
+from qiskit_cvdv_lchs.equations.inputs import OperatorLike
+from qiskit_cvdv_lchs.equations.lindblad import LindbladModel, lindblad_model
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
 from qiskit_cvdv_lchs.equations.stencil import Axis, Stencil
-from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.equations.wave import WaveModel
+from qiskit_cvdv_lchs.errors import InputError, LCHSWarning
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.runs import Runs, indices_below
 
-__all__ = ["GridModel", "advection_diffusion", "damped_oscillator", "heat"]
+__all__ = [
+    "GridModel",
+    "LindbladModel",
+    "WaveModel",
+    "advection_diffusion",
+    "damped_oscillator",
+    "heat",
+    "lindblad",
+    "wave",
+]
 
-Boundary: TypeAlias = Literal["dirichlet", "neumann", "periodic"]
-
-Profile: TypeAlias = float | Sequence[float] | Array
-"""One number for a whole axis, or numbers along it."""
+# A reaction that rounding changes by more than this share of it draws a warning.
+_REACTION_ROUNDING = 1e-6
 
 EndValues: TypeAlias = Sequence[float] | Array | None
 """A pair (low end, high end), or None for zeros."""
@@ -38,6 +53,12 @@ class GridModel(Stencil):
         """The source b that the boundary values make, or None if they are all zero."""
         if not np.any(self._inflows):
             return None
+        limits.require_at_most(
+            "the length of the source",
+            self.size,
+            limits.MAX_DIMENSION,
+            "leave boundary_values out, since a gate does not use them",
+        )
         source = np.zeros(self.shape)
         for index, (low, high) in enumerate(self._inflows):
             faces = np.moveaxis(source, index, 0)
@@ -56,8 +77,10 @@ def heat(
     diffusivity: Profile | Sequence[Profile] = 1.0,
     spacing: float | Sequence[float] | Array = 1.0,
     boundary_values: EndValues | Sequence[EndValues] = None,
+    exchange: Profile | Sequence[Profile | None] | None = None,
+    reaction: Profile | Sequence[Profile] = 0.0,
 ) -> GridModel:
-    """Return the heat equation ∂u/∂t = ∇·(ν ∇u), in central differences.
+    """Return the heat equation ∂u/∂t = ∇·(ν ∇u) + r u, in central differences.
 
     The arguments are those of `advection_diffusion`.
 
@@ -73,6 +96,8 @@ def heat(
         diffusivity=diffusivity,
         spacing=spacing,
         boundary_values=boundary_values,
+        exchange=exchange,
+        reaction=reaction,
     )
 
 
@@ -84,8 +109,10 @@ def advection_diffusion(
     diffusivity: Profile | Sequence[Profile] = 1.0,
     spacing: float | Sequence[float] | Array = 1.0,
     boundary_values: EndValues | Sequence[EndValues] = None,
+    exchange: Profile | Sequence[Profile | None] | None = None,
+    reaction: Profile | Sequence[Profile] = 0.0,
 ) -> GridModel:
-    """Return ∂u/∂t = ∇·(ν ∇u) − c·∇u, in central differences.
+    """Return ∂u/∂t = ∇·(ν ∇u) − c·∇u + r u, in central differences.
 
     Each option is one value for all axes, or a sequence with one for each axis.
 
@@ -94,92 +121,144 @@ def advection_diffusion(
             NumPy's `ravel` order.
         velocity: c. For an axis, a number, or a profile with one value for each point.
         boundary: "dirichlet" (u is fixed one spacing beyond each end), "neumann" (its slope is
-            fixed half a spacing beyond each end) or "periodic".
+            fixed half a spacing beyond each end), "robin" (there its outward slope is −k times
+            its excess over the boundary value) or "periodic".
         diffusivity: ν. For an axis, a number, or a profile with one value for each gap: points + 1
             of them, counting those beyond the ends.
         spacing: The distance h between neighbouring points.
-        boundary_values: A pair (low end, high end): the value of u at a Dirichlet boundary, or
-            its slope along the axis at a Neumann one. In several dimensions, one pair or None
-            for each axis. `solve` adds the source that they make; a gate does not.
+        boundary_values: A pair (low end, high end): the value of u at a Dirichlet boundary, its
+            slope along the axis at a Neumann one, or the value of the surroundings at a Robin one.
+            In several dimensions, one pair or None for each axis. `solve` adds the source that
+            they make; a gate does not.
+        exchange: The k of a Robin axis: a number, or a pair (low end, high end). At 0 an end is
+            insulated.
+        reaction: r, which is negative for a decay. One number for the grid, or for each axis a
+            number or a profile with one value for each point; those of the axes add up.
     """
-    counts = list(points) if isinstance(points, Sequence | np.ndarray) else [points]
-    shape = [checks.whole_number("points", count) for count in counts]
-    if not shape:
-        raise InputError("points is empty; give the number of grid points on each axis")
-    limits.require_at_most("points", max(shape), limits.MAX_DIMENSION, "use a coarser grid")
+    grid = lines(points, boundary, spacing, exchange)
+    if not np.iterable(reaction):
+        reaction = [reaction, *[0.0] * (len(grid) - 1)]  # type: ignore[assignment]
     options = {
         "velocity": velocity,
-        "boundary": boundary,
         "diffusivity": diffusivity,
-        "spacing": spacing,
+        "reaction": reaction,
         "boundary_values": boundary_values,
     }
-    columns = [_for_each_axis(name, value, len(shape)) for name, value in options.items()]
-    axes, inflows = zip(*map(_axis, shape, *columns), strict=True)
+    columns = [for_each_axis(name, value, len(grid)) for name, value in options.items()]
+    axes, inflows = zip(*map(_axis, grid, *columns), strict=True)
     return GridModel(axes, inflows)
 
 
-def _for_each_axis(name: str, value: Any, dimensions: int) -> list[Any]:
-    if isinstance(value, str) or not np.iterable(value):
-        return [value] * dimensions
-    entries = list(value)
-    if dimensions == 1 and len(entries) != 1 and name not in ("boundary", "spacing"):
-        return [entries]
-    if len(entries) != dimensions:
-        raise InputError(
-            f"{name} has {len(entries)} entries, but the grid has {dimensions} axes; "
-            "give one for each axis"
-        )
-    return entries
-
-
-def _profile(name: str, value: Profile, length: int, each: str) -> Array:
-    values = checks.finite_array(name, value)
-    if np.iscomplexobj(values) or values.shape not in ((), (length,)):
-        raise InputError(
-            f"{name} must be a real number, or {length} real numbers: one for each {each}"
-        )
-    return np.broadcast_to(values, length)
-
-
 def _axis(
-    points: int,
-    velocity: Profile,
-    boundary: Boundary,
-    diffusivity: Profile,
-    spacing: float,
-    values: EndValues,
+    line: Line, velocity: Profile, diffusivity: Profile, reaction: Profile, values: EndValues
 ) -> tuple[Axis, tuple[float, float]]:
-    checks.one_of("boundary", boundary, get_args(Boundary))
-    spacing = checks.real_number("spacing", spacing, at_least=1e-100, at_most=1e100)
-    conductance = (
-        _profile("diffusivity", diffusivity, points + 1, "gap, those beyond the ends too")
-        / spacing**2
-    )
-    checks.real_number("diffusivity", float(np.min(diffusivity)), at_least=0)
-    drift = _profile("velocity", velocity, points, "point") / (2 * spacing)
-    diagonal = conductance[:-1] + conductance[1:]
-    to_previous, to_next = -conductance[:-1] - drift, -conductance[1:] + drift
-    if boundary == "periodic":
-        if values is not None:
-            raise InputError("boundary_values must be None for a periodic axis, which has no ends")
-        if conductance[0] != conductance[-1]:
-            raise InputError(
-                "diffusivity must end as it starts on a periodic axis: that is one gap"
-            )
-        return Axis(diagonal, to_next, np.roll(to_previous, -1)), (0.0, 0.0)
+    points, spacing = line.points, line.spacing
+    gaps = line.on_gaps("diffusivity", diffusivity)
+    speeds, rates = line.on_points("velocity", velocity), line.on_points("reaction", reaction)
+    # Only these sites can differ from the one before them.
+    changes = np.r_[gaps.starts, speeds.starts, rates.starts, 1, points]
+    sites = indices_below(points, changes, changes - 1)
+    before, after = (gaps.at(sites + step) / spacing**2 for step in (0, 1))
+    drift, next_drift = (speeds.at((sites + step) % points) / (2 * spacing) for step in (0, 1))
+    diagonal = _less_reaction(before + after, rates.at(sites))
+    forward, backward = -after + drift, -after - next_drift
+    inflow = np.zeros(2)
+    if line.boundary != "periodic":
+        # The value beyond an end is (1 − leak) times the end's own, plus a constant.
+        outward = np.array([-before[0] - drift[0], forward[-1]])
+        np.add.at(diagonal, [0, -1], outward * (1 - np.array(line.leaks)))
+        inflow = -outward * _constants_beyond(line, values)
+        forward[-1] = backward[-1] = 0
+    elif values is not None:
+        raise InputError("boundary_values must be None for a periodic axis, which has no ends")
+    bands = Runs.holding(sites, np.column_stack([diagonal, forward, backward]), points)
+    return Axis.from_runs(bands), (float(inflow[0]), float(inflow[1]))
+
+
+def _less_reaction(diagonal: Array, rates: Array) -> Array:
+    result = np.asarray(diagonal - rates)
+    lost = float(np.abs(diagonal - result - rates).max())
+    if lost > _REACTION_ROUNDING * np.abs(rates).max():
+        warnings.warn(
+            f"beside diffusivity / spacing**2, rounding changes reaction by {lost:.2g}; use a "
+            "coarser grid, or leave a constant reaction r out and multiply u by exp(r*t)",
+            LCHSWarning,
+            stacklevel=4,
+        )
+    return result
+
+
+def _constants_beyond(line: Line, values: EndValues) -> Array:
     if values is not None and not np.iterable(values):
         raise InputError(
             "boundary_values must be a pair (low end, high end), or one pair or None for each axis"
         )
-    low, high = _profile("boundary_values", 0.0 if values is None else values, 2, "end")
-    if boundary == "neumann":
-        # The value beyond each end is the end's own, plus the slope times the spacing.
-        diagonal[0] += to_previous[0]
-        diagonal[-1] += to_next[-1]
-        low, high = -spacing * low, spacing * high
-    inflow = (float(-to_previous[0] * low), float(-to_next[-1] * high))
-    return Axis(diagonal, np.r_[to_next[:-1], 0], np.r_[to_previous[1:], 0]), inflow
+    ends = profile("boundary_values", 0.0 if values is None else values, 2, "end").expanded()
+    weights = (-line.spacing, line.spacing) if line.boundary == "neumann" else line.leaks
+    return np.asarray(ends * weights)
+
+
+def wave(
+    points: int | Sequence[int] | Array,
+    *,
+    speed: Profile | Sequence[Profile] = 1.0,
+    damping: Profile = 0.0,
+    boundary: Boundary | Sequence[Boundary] = "dirichlet",
+    spacing: float | Sequence[float] | Array = 1.0,
+    exchange: Profile | Sequence[Profile | None] | None = None,
+) -> WaveModel:
+    """Return the wave equation ∂²u/∂t² + γ ∂u/∂t = ∇·(c² ∇u), as a first-order system.
+
+    The model's `state` makes a start from u and ∂u/∂t, and its `displacement` and `velocity` read
+    them from a solution. The grid and its ends are those of `advection_diffusion`.
+
+    Args:
+        points: The number of grid points, or one number for each axis.
+        speed: c. For an axis, a number, or a profile with one value for each gap: points + 1 of
+            them, counting those beyond the ends.
+        damping: γ. A number, or an array in the shape of the grid.
+        boundary: "dirichlet" (fixed ends), "neumann" (free), "robin" (on springs) or "periodic".
+        spacing: The distance h between neighbouring points.
+        exchange: The k of a Robin axis, whose outward slope is −k u.
+
+    >>> wave(3, boundary="neumann").state([0, 1, 3])
+    array([0., 0., 0., 1., 2.])
+    """
+    grid = lines(points, boundary, spacing, exchange)
+    shape = tuple(checks.whole_number("points", line.points, at_least=2) for line in grid)
+    speeds = [
+        line.on_gaps("speed", value)
+        for line, value in zip(grid, for_each_axis("speed", speed, len(grid)), strict=True)
+    ]
+    checks.real_number("speed", float(min(runs.values.min() for runs in speeds)), above=0)
+    if len(grid) > 1:
+        limits.require_at_most(
+            "the number of points of a wave in several dimensions",
+            math.prod(shape),
+            limits.MAX_DIMENSION,
+            "use a coarser grid",
+        )
+    rates = checks.finite_array("damping", damping)
+    rates = rates.ravel() if rates.shape == shape else rates
+    losses = profile("damping", rates, math.prod(shape), "point")
+    checks.real_number("damping", float(losses.values.min()), at_least=0)
+    return WaveModel(grid, speeds, losses)
+
+
+def lindblad(hamiltonian: OperatorLike, jumps: Sequence[OperatorLike] = ()) -> LindbladModel:
+    """Return dρ/dt = −i[H, ρ] + Σ (JρJ† − {J†J, ρ}/2), for ρ stacked column by column.
+
+    The model's `state` makes a start, and its `density_matrix` and `expectation` read a solution.
+
+    Args:
+        hamiltonian: H: an array, a sparse matrix, a QuTiP `Qobj` or a Pauli sum.
+        jumps: The operators J, each times the root of its rate. If they and H are all Pauli sums,
+            the model is one too, and makes no matrix.
+
+    >>> lindblad([[0, 0], [0, 0]], [[[0, 1], [0, 0]]]).to_matrix()[:, 3]
+    array([-1.,  0.,  0.,  1.])
+    """
+    return lindblad_model(hamiltonian, jumps)
 
 
 def damped_oscillator(damping: float, frequency: float) -> Generator:

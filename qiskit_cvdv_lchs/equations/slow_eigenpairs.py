@@ -52,9 +52,7 @@ class Eigenpairs(NamedTuple):
 
 
 def least_rate(bands: Bands) -> float | None:
-    """Return an upper bound on the least real part of an eigenvalue, for a normal axis."""
-    if form := _closed_form(bands, 1):
-        return float(form[0][0].real)
+    """Return an upper bound on the least real part of an eigenvalue, for a symmetric axis."""
     if not bands.is_symmetric:
         return None
     if bands.forward[-1]:
@@ -64,7 +62,7 @@ def least_rate(bands: Bands) -> float | None:
 
 def slow_eigenpairs(bands: Bands, span: float, most: int) -> Eigenpairs | None:
     """Return the modes within `span` of the slowest; None if there are more than `most`."""
-    if form := _closed_form(bands, most + 1):
+    if form := closed_form(bands, len(bands.diagonal), most + 1):
         values, columns = form
         count = int(np.sum(values.real < values[0].real + span))
         if count > most:
@@ -116,10 +114,12 @@ def _ring_eigenpairs(bands: Bands, count: int) -> tuple[Array, Array]:
     return values[rising], vectors[:, rising]
 
 
-def _closed_form(bands: Bands, count: int) -> tuple[Array, Callable[[int], Array]] | None:
-    """Return the first eigenvalues of a uniform diffusive axis, and a maker of their vectors."""
+def closed_form(bands: Bands, size: int, count: int) -> tuple[Array, Callable[[int], Array]] | None:
+    """Return the first eigenvalues of a uniform diffusive axis, and a maker of their vectors.
+
+    The axis has `size` points, and `bands` may be those of a shortened one.
+    """
     diagonal, forward, backward = bands
-    size = len(diagonal)
     if size < 4 or any(np.iscomplexobj(band) for band in bands) or forward[0] + backward[0] >= 0:
         return None
     centre, ahead, behind = float(diagonal[1]), float(forward[0]), float(backward[0])
@@ -130,22 +130,22 @@ def _closed_form(bands: Bands, count: int) -> tuple[Array, Callable[[int], Array
     ):
         return None
     ends = (diagonal[0], diagonal[-1], forward[-1], backward[-1])
-    numbers, sites = np.arange(count), np.arange(size, dtype=float)[:, None]
+    numbers, first_site = np.arange(count), 0.0
     if ends == (centre, centre, ahead, behind):
         angles = math.tau / size * ((numbers + 1) // 2) * (-1) ** numbers
         # Without a drift, the waves k and −k can be real: cos ± sin.
         wave: Callable[[Array], Array] = _cas if ahead == behind else _cis
     elif ahead == behind and ends == (centre, centre, 0, 0):
-        angles, sites, wave = math.pi * (numbers + 1) / (size + 1), sites + 1, np.sin
+        angles, first_site, wave = math.pi * (numbers + 1) / (size + 1), 1.0, np.sin
     elif ahead == behind and ends == (centre + ahead, centre + ahead, 0, 0):
-        angles, sites, wave = math.pi * numbers / size, sites + 0.5, np.cos
+        angles, first_site, wave = math.pi * numbers / size, 0.5, np.cos
     else:
         return None
     # Summed in this order, the large entries of a fine grid cancel with no rounding.
     values = math.fsum((centre, ahead, behind)) - 2 * (ahead + behind) * np.sin(angles / 2) ** 2
 
     def vectors(kept: int) -> Array:
-        columns = wave(sites * angles[:kept])
+        columns = wave((first_site + np.arange(size))[:, None] * angles[:kept])
         columns /= np.linalg.norm(columns, axis=0)
         return columns
 

@@ -13,21 +13,25 @@ from scipy import fft, sparse
 
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, ROUNDING, Generator
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
-from qiskit_cvdv_lchs.equations.slow_eigenpairs import Bands, least_rate
+from qiskit_cvdv_lchs.equations.slow_eigenpairs import Bands, closed_form, least_rate
 from qiskit_cvdv_lchs.support import limits
-from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen, qubits_for
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, qubits_for
+from qiskit_cvdv_lchs.support.runs import Runs
 
 # A nested commutator of depth three sees three sites to each side, so longer runs add nothing.
 _KEPT_RUN = 12
+# On a longer axis, a norm that is known to a thousandth is not worth a pass over the sites.
+_LONG_AXIS = 2**16
 
 
 class Axis(Generator):
     """A tridiagonal matrix with corners.
 
+    It is held as runs of equal sites, so a uniform axis can be of any length. The arrays
+    `diagonal`, `forward` and `backward` are made when they are asked for.
+
     Attributes:
-        diagonal: A[i, i].
-        forward: A[i, i + 1]; the last entry is the corner A[n − 1, 0].
-        backward: A[i + 1, i]; the last entry is the corner A[0, n − 1].
+        runs: The three bands, as a row for each site.
     """
 
     def __init__(self, diagonal: Array, forward: Array, backward: Array) -> None:
@@ -40,33 +44,78 @@ class Axis(Generator):
                 np.array([forward[0] + backward[1], 0]),
                 np.array([backward[0] + forward[1], 0]),
             )
-        self.diagonal, self.forward, self.backward = map(frozen, (diagonal, forward, backward))
+        self.runs = Runs.of(np.column_stack([diagonal, forward, backward]))
+
+    @classmethod
+    def from_runs(cls, runs: Runs) -> Axis:
+        """Return the axis with these rows (diagonal, forward, backward)."""
+        if runs.length <= 2:
+            return cls(*runs.expanded().T)
+        axis = cls.__new__(cls)
+        axis.size, axis.runs = runs.length, runs
+        return axis
+
+    @property
+    def diagonal(self) -> Array:
+        """A[i, i]."""
+        return self.runs.column(0).expanded()
+
+    @property
+    def forward(self) -> Array:
+        """A[i, i + 1]; the last entry is the corner A[n − 1, 0]."""
+        return self.runs.column(1).expanded()
+
+    @property
+    def backward(self) -> Array:
+        """A[i + 1, i]; the last entry is the corner A[0, n − 1]."""
+        return self.runs.column(2).expanded()
 
     @property
     def bands(self) -> Bands:
         """The three bands together."""
         return Bands(self.diagonal, self.forward, self.backward)
 
+    @property
+    def has_bonds(self) -> bool:
+        """Whether any entry off the diagonal is not zero."""
+        return bool(self.runs.values[:, 1:].any())
+
+    def _diagonals(self) -> dict[int, Runs]:
+        diagonal, forward, backward = map(self.runs.column, range(3))
+        last, diagonals = self.size - 1, {0: diagonal}
+        if last > 0:
+            diagonals |= {1: forward.part(0, last), -1: backward.part(0, last)}
+        if last > 1:
+            diagonals |= {-last: forward.part(last, last + 1), last: backward.part(last, last + 1)}
+        return diagonals
+
     def to_sparse(self) -> sparse.csr_array:
+        values = np.concatenate(self.bands)
         sites = np.arange(self.size, dtype=np.int32)
         following = np.roll(sites, -1)
         rows, columns = np.r_[sites, sites, following], np.r_[sites, following, sites]
-        values = np.r_[self.diagonal, self.forward, self.backward]
         matrix = sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
         matrix.eliminate_zeros()
         return matrix
 
     @cached_property
     def norm_bound(self) -> float:
-        return float(sum(np.abs(band).max() for band in self._content()))
+        return float(np.abs(self.runs.values).max(axis=0).sum())
 
     def _damping_bounds(self) -> Interval:
-        bonds = np.abs(self.forward + self.backward.conj()) / 2
+        diagonal, forward, backward = self.shortened().bands
+        bonds = np.abs(forward + backward.conj()) / 2
         radii = bonds + np.roll(bonds, 1)
-        return float(np.min(self.diagonal.real - radii)), float(np.max(self.diagonal.real + radii))
+        return float(np.min(diagonal.real - radii)), float(np.max(diagonal.real + radii))
 
     def propagator_norm(self, time: float) -> float:
         if self.size > 128:
+            if form := closed_form(self.shortened().bands, self.size, 1):
+                return math.exp(-time * form[0][0].real)
+            if self.size > _LONG_AXIS:
+                floor, most = self._gain_within_runs(time), math.exp(-time * self.damping_range[0])
+                if floor > 0.999 * most or self.size > limits.MAX_DIMENSION:
+                    return floor
             if (rate := least_rate(self.bands)) is not None:
                 return math.exp(-time * rate)
             floor = self._smooth_mode_gain(time)
@@ -77,16 +126,26 @@ class Axis(Generator):
     def _propagator_norm_floor(self, time: float) -> float:
         return max(self._smooth_mode_gain(time), super()._propagator_norm_floor(time))
 
+    def _gain_within_runs(self, time: float) -> float:
+        """Return a lower bound on the norm, from half a sine wave on each run, as below."""
+        diagonal, forward, backward = self.runs.values.T
+        rates = diagonal.real - np.abs((forward + backward).real)
+        residuals = (np.abs(forward) + np.abs(backward)) * np.pi / self.runs.counts
+        growth = math.exp(-time * self.damping_range[0])
+        floors = np.exp(-time * rates) - time * residuals * growth
+        return float(np.max(floors, where=self.runs.counts > 2, initial=0.0))
+
     def _smooth_mode_gain(self, time: float) -> float:
         # A near-eigenvector v, with Av ≈ μv, keeps exp(−μt) but for t‖Av − μv‖ times the growth.
         growth = math.exp(-time * self.damping_range[0])
         sites = np.arange(1, self.size + 1)
         window = np.sin(np.pi * sites / (self.size + 1))
+        diagonal, forward, backward = self.bands
         floor = 0.0
         for trial in (np.ones(self.size), window, window * (-1) ** sites):
             trial = trial / np.linalg.norm(trial)
-            image = self.diagonal * trial + self.forward * np.roll(trial, -1)
-            image = image + np.roll(self.backward * trial, 1)
+            image = diagonal * trial + forward * np.roll(trial, -1)
+            image = image + np.roll(backward * trial, 1)
             rate = trial @ image
             residual = float(np.linalg.norm(image - rate * trial))
             floor = max(floor, math.exp(-time * rate.real) - time * residual * growth)
@@ -94,20 +153,21 @@ class Axis(Generator):
 
     def fourier_eigenvalues(self) -> Array | None:
         """Return the eigenvalues in the order of the FFT, if the axis is a uniform ring."""
-        if self.size < 3 or any(np.any(band != band[0]) for band in self._content()):
+        if self.size < 3 or len(self.runs.starts) > 1:
             return None
         column = np.zeros(self.size, dtype=complex)
-        column[[0, 1, -1]] = self.diagonal[0], self.backward[0], self.forward[0]
+        column[[0, 1, -1]] = self.runs.values[0, [0, 2, 1]]
         return np.asarray(fft.fft(column))
 
     def cosine_eigenvalues(self) -> Array | None:
         """Return the eigenvalues in the order of the DCT, if the axis is uniform and insulated."""
-        bond = self.forward[0]
-        bonds = np.r_[np.full(self.size - 1, bond), 0]
-        centres = self.diagonal + bonds + np.roll(bonds, 1)
+        diagonal, forward, backward = self.shortened().bands
+        bond = forward[0]
+        bonds = np.r_[np.full(len(forward) - 1, bond), 0]
+        centres = diagonal + bonds + np.roll(bonds, 1)
         if (
-            not np.array_equal(self.forward, bonds)
-            or not np.array_equal(self.backward, bonds)
+            not np.array_equal(forward, bonds)
+            or not np.array_equal(backward, bonds)
             or np.abs(centres - centres[0]).max() > 8 * ROUNDING * self.norm_bound
         ):
             return None
@@ -116,14 +176,12 @@ class Axis(Generator):
 
     def shortened(self) -> Axis:
         """Return the axis with its long uniform runs cut short, every site keeping its parity."""
-        changes = np.any([band[1:] != band[:-1] for band in self._content()], axis=0)
-        starts = np.r_[0, np.flatnonzero(changes) + 1]
-        lengths = np.diff(starts, append=self.size)
-        kept = np.repeat(starts, np.minimum(lengths, _KEPT_RUN + lengths % 2))
-        return Axis(self.diagonal[kept], self.forward[kept], self.backward[kept])
+        counts = self.runs.counts
+        kept = np.minimum(counts, _KEPT_RUN + counts % 2)
+        return Axis.from_runs(Runs(np.cumsum(kept) - kept, self.runs.values, int(kept.sum())))
 
     def _content(self) -> tuple[Any, ...]:
-        return self.diagonal, self.forward, self.backward
+        return self.size, *self.runs.content
 
 
 class Stencil(Generator):
@@ -136,7 +194,9 @@ class Stencil(Generator):
         first, *others = [axis for axis in axes if axis.size > 1] or axes[:1]
         constant = sum(axis.diagonal[0] for axis in axes if axis.size == 1 and axis is not first)
         if constant:
-            first = Axis(first.diagonal + constant, first.forward, first.backward)
+            first = Axis.from_runs(
+                first.runs.with_values(first.runs.values + constant * np.eye(3)[0])
+            )
         self.axes = (first, *others)
         self._aligned = all(axis.size.bit_count() == 1 for axis in others)
 

@@ -29,6 +29,7 @@ from qiskit_cvdv_lchs.routes.splitting import SingleDamping, Splitting
 from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.routes.terms.diagonal import DiagonalTerm
 from qiskit_cvdv_lchs.routes.terms.modal import ModalTerm
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
 CLIPPING_SHARE = 0.1
@@ -193,9 +194,9 @@ def _bases(axis: Generator, place: Place, time: float, allowed: float) -> Iterat
 
 
 def _fast_bases(axis: Generator, place: Place) -> Iterator[tuple[Frame, Array]]:
-    if not isinstance(axis, Axis):
+    if not isinstance(axis, Axis) or axis.size > limits.MAX_DIMENSION:
         return
-    if not axis.forward.any() and not axis.backward.any():
+    if not axis.has_bonds:
         yield Frame(), np.pad(axis.diagonal, (0, place.length - axis.size), mode="edge")
     elif axis.size == place.length:
         if (eigenvalues := axis.fourier_eigenvalues()) is not None:

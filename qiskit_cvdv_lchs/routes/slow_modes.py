@@ -23,6 +23,7 @@ from qiskit_cvdv_lchs.routes.axis_modes import (
 )
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.support import limits
 
 # Shares of the error budget. The chain's error enters twice, on the way in and on the way out.
 _DROPPED_SHARE, _CHAIN_SHARE = 0.4, 0.14
@@ -69,7 +70,7 @@ def _slow_modes(
     if not isinstance(axis, Axis) or axis.num_qubits < _LEAST_QUBITS or axis.norm_bound < 2 * live:
         return None
     most = min(_MAX_MODES, _MAX_ENTRIES // place.length, place.length // 2, axis.size - 3)
-    if (pairs := slow_eigenpairs(axis.bands, live, most)) is None:
+    if axis.size > limits.MAX_DIMENSION or not (pairs := slow_eigenpairs(axis.bands, live, most)):
         return None
     least = float(pairs.values[0].real)
     decays = np.exp(-time * (pairs.values - least))

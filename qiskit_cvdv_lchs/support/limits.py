@@ -7,7 +7,10 @@ from pathlib import Path
 from qiskit_cvdv_lchs.errors import OutOfReachError
 
 MAX_DIMENSION = 2**24
-"""Rows of a sparse matrix, points on one axis of a model, or entries of a vector."""
+"""Rows of a sparse matrix, or entries of a vector."""
+
+MAX_POINTS = 2**60
+"""Points on one axis of a model, whose indices and their sums must fit in 64 bits."""
 
 MAX_DENSE_DIMENSION = 2**12
 """Rows of a dense matrix."""

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from qiskit_cvdv_lchs import LCHSError, models
+from qiskit_cvdv_lchs import LCHSError, LCHSWarning, models
 
 
 def tridiagonal(size, lower, diagonal, upper):
@@ -62,6 +62,38 @@ def test_boundary_values_of_one_axis_reach_its_faces_only():
     assert models.heat(3).source is None
 
 
+def test_robin_ends_hold_the_steady_line_of_their_surroundings():
+    # On [0, 1], u = 1 + 3x has u' = 2(u + 0.5) at 0, and u' = -0.5(u - 10) at 1.
+    model = models.advection_diffusion(
+        5, velocity=2, spacing=0.2, boundary="robin", exchange=(2, 0.5), boundary_values=(-0.5, 10)
+    )
+    line = 1 + 3 * (np.arange(5) + 0.5) / 5
+    np.testing.assert_allclose(model.source - model.to_matrix() @ line, -6, atol=1e-11)
+    assert models.heat(5, boundary="robin", exchange=0) == models.heat(5, boundary="neumann")
+
+
+def test_a_reaction_counts_once_and_those_of_the_axes_add_up():
+    plain = models.heat((2, 3)).to_matrix()
+    np.testing.assert_allclose(models.heat((2, 3), reaction=-2).to_matrix(), plain + 2 * np.eye(6))
+    varying = models.heat((2, 3), reaction=[[10, 20], [1, 2, 3]]).to_matrix()
+    np.testing.assert_allclose(plain - varying, np.diag([11, 12, 13, 21, 22, 23]))
+
+
+def test_a_reaction_that_is_lost_in_rounding_draws_a_warning():
+    with pytest.warns(LCHSWarning, match="rounding changes reaction"):
+        models.heat(2**24, spacing=2.0**-24, reaction=0.1)
+
+
+def test_a_uniform_axis_holds_no_array_of_its_length():
+    options = {"boundary": "robin", "exchange": 1.0, "reaction": -0.5}
+    model = models.advection_diffusion(2**60, **options)
+    assert model.damping_range == pytest.approx((0.5, 4.5))
+    assert model.propagator_norm(1.0) == pytest.approx(np.exp(-0.5))
+    assert model != models.advection_diffusion(2**60 - 1, **options)
+    with pytest.raises(LCHSError, match="past the limit"):
+        model.axes[0].to_sparse()
+
+
 @pytest.mark.parametrize("damping", [0.4, 4.0, 9.0])
 def test_the_oscillator_obeys_its_equation_at_any_damping(damping):
     motion = solve_ivp(
@@ -80,11 +112,15 @@ def test_the_oscillator_obeys_its_equation_at_any_damping(damping):
     [
         (0, {}, "points must be at least 1"),
         (2.5, {}, "points must be an integer"),
-        (10**12, {}, "past the limit"),
+        (10**19, {}, "past the limit"),
         (4, {"boundary": "open"}, "boundary must be one of"),
         ((4, 4), {"boundary": ["neumann"] * 3}, "one for each axis"),
         (4, {"diffusivity": -1}, "diffusivity must not be negative"),
         (4, {"diffusivity": [1, 2]}, "5 real numbers"),
+        (4, {"boundary": "robin"}, "needs exchange"),
+        (4, {"exchange": 1}, "exchange belongs to"),
+        (4, {"boundary": "robin", "exchange": (1, -1)}, "exchange must not be negative"),
+        (4, {"reaction": [1, 2]}, "reaction must be a real number, or 4"),
         (4, {"spacing": 0}, "spacing must be"),
         (4, {"boundary": "periodic", "boundary_values": (1, 1)}, "periodic"),
         ((4, 4), {"boundary_values": (1, 2)}, "one pair or None for each axis"),
