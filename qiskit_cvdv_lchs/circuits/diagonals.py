@@ -111,7 +111,7 @@ def diagonal_ops(
                 weights = {mask: float(w) for mask, w in zip(columns, height, strict=True) if w}
                 zeros = [q for bit, q in enumerate(qubits[level:]) if not index >> bit & 1]
                 flips = [Op("x", (qubit,)) for qubit in zeros]
-                body, unconditional = _projected_ops(weights, qubits[level:], work, name)
+                body, unconditional = projected_ops(weights, qubits[level:], work, name)
                 ops += conjugated(flips, body)
                 for mask, weight in unconditional.items():
                     shared[mask] += weight
@@ -132,7 +132,7 @@ def _constant_blocks(excess: Array) -> Iterator[tuple[int, Array, Array]]:
         heights, uniform = heights[:, ::2], joined
 
 
-def _projected_ops(
+def projected_ops(
     weights: Strings, controls: Sequence[int], work: Sequence[int], name: str
 ) -> tuple[list[Op], Strings]:
     """Return gates for Σ w·Z^mask where all controls are 1, and the strings left to apply."""
@@ -150,7 +150,7 @@ def _projected_ops(
     if 0 in halves:
         # The projector on the first control is (1 − Z)/2.
         peeled = {0: halves[0], 1 << controls[0]: -halves.pop(0)}
-        inner, unconditional = _projected_ops(peeled, controls[1:], work, name)
+        inner, unconditional = projected_ops(peeled, controls[1:], work, name)
         ops += inner + parity_walk(unconditional, name)
     return ops, halves
 

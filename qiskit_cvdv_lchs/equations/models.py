@@ -137,7 +137,7 @@ def advection_diffusion(
     """
     grid = lines(points, boundary, spacing, exchange)
     if not np.iterable(reaction):
-        reaction = [reaction, *[0.0] * (len(grid) - 1)]  # type: ignore[assignment]
+        reaction = [reaction, *[0.0] * (len(grid) - 1)]
     options = {
         "velocity": velocity,
         "diffusivity": diffusivity,

@@ -1,88 +1,152 @@
-"""Nearest neighbours on a grid: even bonds, odd bonds and a diagonal for each axis."""
+"""Matrices of few diagonals: each is one or two layers of pairs, which an addition lines up."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from qiskit_cvdv_lchs.circuits.frames import Place, side_by_side
-from qiskit_cvdv_lchs.equations.generator import Generator, hermitian_parts
-from qiskit_cvdv_lchs.equations.sources import Lifted, SourceCoupling, Stacked
-from qiskit_cvdv_lchs.equations.stencil import Axis, Stencil
-from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.equations.excerpt import Excerpt, excerpt_of
+from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.equations.operators import PauliGenerator
+from qiskit_cvdv_lchs.equations.sources import Stacked
+from qiskit_cvdv_lchs.equations.stencil import Stencil
+from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
+from qiskit_cvdv_lchs.routes.bands.components import join_components, operators_of
+from qiskit_cvdv_lchs.routes.bands.layers import banded_pieces
+from qiskit_cvdv_lchs.routes.bands.pieces import Piece
+from qiskit_cvdv_lchs.routes.bands.smoothing import smoothed
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
-from qiskit_cvdv_lchs.routes.splitting import Splitting, joined
-from qiskit_cvdv_lchs.routes.terms.base import FirstBlockTerm, Term
-from qiskit_cvdv_lchs.routes.terms.diagonal import eigenbasis_terms
-from qiskit_cvdv_lchs.routes.terms.pairs import axis_terms
+from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.support import limits
 
+_MAX_OFFSETS = 64
 _MAX_SHORT_SIZE = 2**18
+# Up to here a step's error is measured, and exact coefficients are not much dearer.
+_MOST_EXACT_QUBITS = 8
+# On a flat index, each row of a grid costs gates of its own, which aligning would save.
+_MAX_UNALIGNED_SIZE = 2**16
+
+
+class _Axis(NamedTuple):
+    """A summand of a Kronecker sum; any other matrix is one axis."""
+
+    excerpt: Excerpt
+    pieces: list[Piece]
+
+    @property
+    def short_length(self) -> int:
+        typical = self.excerpt.typical
+        if typical is None:
+            return self.excerpt.length
+        return len(typical) + 2 * (not self.excerpt.real.all())
+
+    def terms(self, place: Place, *, short: bool = False) -> list[Term]:
+        """Return the terms; if `short`, stand-ins for them on `short_length` sites."""
+        if short and self.excerpt.typical is not None:
+            return [piece.short_term(self.excerpt, place) for piece in self.pieces]
+        return [piece.term(place) for piece in self.pieces]
 
 
 @register_route
 class StencilRoute(Route):
-    """For tridiagonal matrices, with or without corners, and Kronecker sums of them."""
+    """For matrices with few non-zero diagonals, and Kronecker sums of tridiagonal ones."""
 
     name = "stencil"
     rank = 30
 
     def split(self, request: RouteRequest) -> Splitting:
+        generator, problem = request.generator, request.problem
+        stencils = {
+            id(part.base if isinstance(part, Stacked) else part): stencil
+            for (_, part), stencil in zip(generator.components, request.stencils, strict=True)
+        }
+        grids = {each: _axes(each, stencils[id(each)]) for each in operators_of(generator)}
+        exact = self._splitting(request, grids)
+        is_free = request.promised and not request.any_time and not generator.time_dependent
+        if not is_free or generator.num_qubits <= _MOST_EXACT_QUBITS:
+            return exact
+        low = sum(term.bounds[0] for term in exact.terms if term.coupled)
+        changed, defect, spectrum = smoothed([a for g in grids.values() for a in g], problem, low)
+        if not changed:
+            return exact
+        for axis in (axis for axes in grids.values() for axis in axes):
+            axis.pieces[:] = [changed.get(piece, piece) for piece in axis.pieces]
+        rounded = {
+            each: [
+                axis._replace(excerpt=replace(axis.excerpt, typical=None))
+                if any(piece.values.smooth for piece in axis.pieces)
+                else axis
+                for axis in axes
+            ]
+            for each, axes in grids.items()
+        }
+        classical = "the Walsh series of the coefficients"
+        splitting = self._splitting(request, rounded)
+        return replace(splitting, defect=defect, spectrum=spectrum, classical=classical)
+
+    def _splitting(
+        self, request: RouteRequest, grids: Mapping[Generator, list[_Axis]]
+    ) -> Splitting:
         generator, work = request.generator, request.work
-        stencils = [stencil for stencil in request.stencils if stencil is not None]
-        components = generator.components
-        if len(stencils) < len(components):
-            raise InputError(
-                'splitting="stencil" needs a tridiagonal matrix, with or without corners, or a '
-                "Kronecker sum of those whose inner axes have powers of two as their sizes (a "
-                'model\'s aligned() pads them); use splitting="auto"'
-            )
-        if len(components) == 1 and not generator.time_dependent:
-            axes = stencils[0].axes
-            parts = tuple(tuple(axis_terms(*placed)) for placed in _placed(axes, work))
-            short = tuple(tuple(axis_terms(*_placed([a], work, short=True)[0])) for a in axes)
-            return Splitting(self.name, parts, short_parts=short)
-        # A symmetric step applies its last term once and the others twice, so the cheap
-        # couplings of a source go first.
-        pairs = sorted(
-            zip(components, stencils, strict=True),
-            key=lambda pair: not isinstance(pair[0][1], SourceCoupling),
-        )
-        terms = [_terms(part, stencil, work) for (_, part), stencil in pairs]
-        splitting = joined(self.name, [component for component, _ in pairs], terms)
-        if generator.time_dependent or not isinstance(components[0][1], Stacked):
+        axes = next(iter(grids.values()))
+        has_stand_ins = len(axes) > 1 or axes[0].excerpt.typical is not None
+        if len(generator.components) == 1 and not generator.time_dependent:
+            alone = tuple(_side_by_side([axis], work, short=True)[0] for axis in axes)
+            parts = _side_by_side(axes, work)
+            return Splitting(self.name, parts, short_parts=alone if has_stand_ins else None)
+
+        def terms(each: Generator, *, short: bool = False) -> list[Term]:
+            return [term for part in _side_by_side(grids[each], work, short=short) for term in part]
+
+        splitting = join_components(self.name, generator, terms)
+        if generator.time_dependent or len(grids) > 1 or not has_stand_ins:
             return splitting
-        short_terms = (t for (_, part), s in pairs for t in _terms(part, s, work, short=True))
-        return replace(splitting, short_parts=(tuple(short_terms),))
-
-
-def _placed(axes: Sequence[Axis], work: range, *, short: bool = False) -> list[tuple[Axis, Place]]:
-    """Lay the axes side by side; if `short`, shortened and with as little padding as can be."""
-    lengths = [2**axis.num_qubits for axis in axes]
-    if short:
-        padded = [axis.size < length for axis, length in zip(axes, lengths, strict=True)]
-        axes = [axis.shortened() for axis in axes]
-        lengths = [a.size + (2 - a.size % 2) * pad for a, pad in zip(axes, padded, strict=True)]
-    return list(zip(axes, side_by_side(lengths, work), strict=True))
-
-
-def _terms(part: Generator, stencil: Stencil, work: range, *, short: bool = False) -> list[Term]:
-    """Return the terms of one component: a stencil, or a source's block that is built on one."""
-    placed = _placed(stencil.axes, work, short=short)
-    inner = math.prod(place.length for _, place in placed)
-    if short:
+        length = math.prod(axis.short_length for axis in axes)
         limits.require_at_most(
             "the grid on which a source's error is bounded",
-            inner,
+            length,
             _MAX_SHORT_SIZE,
             "use fewer dimensions, or coefficients that are constant over long stretches",
         )
-    if isinstance(part, SourceCoupling):
-        on_flags = hermitian_parts(part.on_flags(2**part.num_flags))
-        return eigenbasis_terms([m.toarray() for m in on_flags], Place(2**part.num_flags, inner))
-    terms = [term for axis, place in placed for term in axis_terms(axis, place)]
-    if isinstance(part, Lifted):
-        flags = range(part.base.num_qubits, part.num_qubits)
-        return [FirstBlockTerm(term, flags) for term in terms]
-    return terms
+        small = join_components(self.name, generator, partial(terms, short=True), length)
+        return replace(splitting, short_parts=small.parts)
+
+
+def _side_by_side(
+    axes: Sequence[_Axis], work: range, *, short: bool = False
+) -> tuple[tuple[Term, ...], ...]:
+    lengths = [axis.short_length if short else axis.excerpt.length for axis in axes]
+    placed = zip(axes, side_by_side(lengths, work), strict=True)
+    return tuple(tuple(axis.terms(place, short=short)) for axis, place in placed)
+
+
+def _axes(operator: Generator, stencil: Stencil | None) -> list[_Axis]:
+    summands: Sequence[Generator] = [operator] if stencil is None else stencil.axes
+    excerpts = [_banded_excerpt(operator)] if stencil is None else map(excerpt_of, summands)
+    return [
+        _Axis(excerpt, banded_pieces(excerpt, summand.norm_bound))
+        for summand, excerpt in zip(summands, excerpts, strict=True)
+    ]
+
+
+def _banded_excerpt(operator: Generator) -> Excerpt:
+    """Return the entries of a matrix that is no Kronecker sum, if it has few diagonals."""
+    if isinstance(operator, Stencil) and operator.size > _MAX_UNALIGNED_SIZE:
+        raise OutOfReachError("this grid has no cheap circuit on a flat index; pass its aligned()")
+    if not isinstance(operator, PauliGenerator):
+        excerpt = excerpt_of(operator)
+        offsets = len(np.unique(excerpt.ends[1] - excerpt.ends[0]))
+        if offsets <= min(_MAX_OFFSETS, max(operator.size // 2, 3)):
+            return excerpt
+    raise InputError(
+        'splitting="stencil" needs a tridiagonal matrix, or another whose entries lie at few '
+        f"distances from the diagonal: at most {_MAX_OFFSETS}, and at most half its size; use "
+        'splitting="auto"'
+    )

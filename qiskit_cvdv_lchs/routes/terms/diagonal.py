@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 from qiskit_cvdv_lchs.circuits.diagonals import diagonal_ops
 from qiskit_cvdv_lchs.circuits.frames import DenseFrame, Frame, Place
 from qiskit_cvdv_lchs.circuits.ops import Op, conjugated
+from qiskit_cvdv_lchs.circuits.stretches import Coefficients
 from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.support.arrays import Array
 
@@ -47,6 +48,31 @@ class DiagonalTerm(Term):
         identity = np.eye(self._place.length, dtype=complex)[None, None]
         dense = self._frame.leave(self._values[:, None] * self._frame.enter(identity))[0, 0]
         return self._place.spread(sparse.csr_array(dense))
+
+
+class StretchTerm(Term):
+    """A diagonal on one axis, which makes no array of the axis's length until it is applied."""
+
+    effort = Frame.effort
+
+    def __init__(self, values: Coefficients, place: Place, *, coupled: bool) -> None:
+        self._values, self._place, self.coupled = values, place, coupled
+        self.bounds = (float(values.runs.values.min()), float(values.runs.values.max()))
+
+    @cached_property
+    def ops(self) -> list[Op]:
+        return self._values.ops((0,), self._place.qubits, self._place.work, self.rotation)
+
+    @cached_property
+    def _expanded(self) -> DiagonalTerm:
+        values = self._values.runs.expanded()[:, 0]
+        return DiagonalTerm(values, Frame(), self._place, coupled=self.coupled)
+
+    def evolve(self, states: Array, angles: Array) -> Array:
+        return self._expanded.evolve(states, angles)
+
+    def matrix(self) -> sparse.csr_array:
+        return self._expanded.matrix()
 
 
 def eigenbasis_terms(generator_parts: Sequence[Array], place: Place) -> list[Term]:

@@ -1,176 +1,202 @@
-"""Splitting a nearest-neighbour axis into even bonds, odd bonds and a diagonal."""
+"""Terms made of disjoint pairs of sites, on each of which G is level·I + hop·P, with P X or Y."""
 
 from __future__ import annotations
 
-from functools import cached_property
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from qiskit_cvdv_lchs.circuits.arithmetic import controlled_increment
-from qiskit_cvdv_lchs.circuits.diagonals import diagonal_ops, set_bits
-from qiskit_cvdv_lchs.circuits.frames import Frame, Place
-from qiskit_cvdv_lchs.circuits.ops import Op, conjugated
-from qiskit_cvdv_lchs.equations.generator import ROUNDING
-from qiskit_cvdv_lchs.equations.stencil import Axis
+from qiskit_cvdv_lchs.circuits.conditions import Body, Condition, Rotations, either, gathered
+from qiskit_cvdv_lchs.circuits.diagonals import set_bits
+from qiskit_cvdv_lchs.circuits.frames import Place
+from qiskit_cvdv_lchs.circuits.ops import Op, conjugated, simplified
+from qiskit_cvdv_lchs.circuits.stretches import Coefficients
 from qiskit_cvdv_lchs.routes.terms.base import Term
-from qiskit_cvdv_lchs.routes.terms.diagonal import DiagonalTerm
-from qiskit_cvdv_lchs.support.arrays import Array, most_common
+from qiskit_cvdv_lchs.routes.terms.shifts import Shift
+from qiskit_cvdv_lchs.support.arrays import Array
 
 # Pairs are worked through in pieces that stay in the processor's cache.
 _PAIRS_AT_ONCE = 2**13
+# Up to this many uneven spots, the stretches between them are taken as slices, with no copy.
+_MAX_BREAKS = 4
+
+_Index = slice | Array
 
 
 class PairTerm(Term):
-    """Disjoint pairs of sites, on each of which G is level·I + hop·P, with P either X or Y.
+    """Disjoint pairs on one axis of the register.
 
-    Pair b is (2b, 2b + step), modulo the length: a step of 1 gives the even bonds and −1 the odd
-    ones. A longer step gives the single pair (0, step), which closes a padded ring.
+    Args:
+        values: The rows (level, hop) that occur.
+        pauli: "X" or "Y", on the first and the second site of a pair in that order.
     """
 
-    def __init__(
-        self, levels: Array, hops: Array, step: int, pauli: str, place: Place, *, coupled: bool
-    ) -> None:
-        self._levels, self._hops, self._step = levels, hops, step
-        self._pauli, self._place = pauli, place
-        self.coupled = coupled
+    def __init__(self, values: Array, pauli: str, place: Place, *, coupled: bool) -> None:
+        self._pauli, self._place, self.coupled = pauli, place, coupled
+        levels, hops = values.T
         self.bounds = (float(np.min(levels - np.abs(hops))), float(np.max(levels + np.abs(hops))))
 
-    def _partners(self, pairs: Array) -> Array:
-        return np.asarray((2 * pairs + self._step) % self._place.length)
+    @abstractmethod
+    def _listed(self) -> tuple[Array, Array]:
+        """Return a row of first sites and one of second sites, and (level, hop) for each pair."""
+
+    def _turn(self, pivot: int) -> list[Op]:
+        """Return the gates that turn P on the pivot into Z."""
+        return [Op("sdg", (pivot,))] * (self._pauli == "Y") + [Op("h", (pivot,))]
 
     @cached_property
-    def ops(self) -> list[Op]:
-        # The frame leaves the two sites of a pair different in the pivot qubit alone.
-        qubits, work = self._place.qubits, self._place.work
-        pivot, *flipped = (qubits[bit] for bit in set_bits(abs(self._step)))
-        others = [qubit for qubit in qubits if qubit != pivot]
-        if self._step == -1:
-            frame = controlled_increment(pivot, others, work)
-        else:
-            frame = [Op("cx", (pivot, qubit)) for qubit in flipped]
-        frame += [Op("sdg", (pivot,))] * (self._pauli == "Y") + [Op("h", (pivot,))]
-        columns = {0: self._levels, 1 << pivot: self._hops}
-        return conjugated(frame, diagonal_ops(columns, others, work, self.rotation))
-
-    @cached_property
-    def _usual_and_special(self) -> tuple[float, float, Array]:
-        level, hop = most_common(self._levels), most_common(self._hops)
-        special = (self._levels != level) | (self._hops != hop)
-        special[0] = True
-        return (
-            (0.0, 0.0, np.zeros(1, int)) if self._step > 1 else (level, hop, special.nonzero()[0])
-        )
+    def _pieces(self) -> list[tuple[_Index, _Index, Array, Array | None]]:
+        """The first and second sites, their distinct rows, and which of those each pair has."""
+        sites, values = self._listed()
+        return [
+            (_as_index(sites[0, part]), _as_index(sites[1, part]), *_distinct(values[part]))
+            for part in _even_stretches(sites, values)
+            if values[part].any()
+        ]
 
     def evolve(self, states: Array, angles: Array) -> Array:
         view, angles = self._place.view(states), angles[:, None, None, None]
-        level, hop, special = self._usual_and_special
-        partners = self._partners(special)
-        firsts, seconds = view[:, :, 2 * special], view[:, :, partners]
-        self._mix(firsts, seconds, angles, self._levels[special, None], self._hops[special, None])
-        if level or hop:
-            for start in range(2, self._place.length, 2 * _PAIRS_AT_ONCE):
-                stop = min(start + 2 * _PAIRS_AT_ONCE, self._place.length)
-                beside = view[:, :, start + self._step : stop + self._step : 2]
-                self._mix(view[:, :, start:stop:2], beside, angles, level, hop)
-        view[:, :, 2 * special], view[:, :, partners] = firsts, seconds
+        for firsts, seconds, rows, which in self._pieces:
+            phase, turn = np.exp(-1j * angles * rows[:, :1]), angles * rows[:, 1:]
+            stay, move = phase * np.cos(turn), phase * np.sin(turn)
+            if which is not None:
+                stay, move = stay[:, :, which], move[:, :, which]
+            up, down = (-1j * move,) * 2 if self._pauli == "X" else (-move, move)
+            first, second = view[:, :, firsts], view[:, :, seconds]
+            from_first = down * first
+            first *= stay
+            first += up * second
+            second *= stay
+            second += from_first
+            for index, mixed in ((firsts, first), (seconds, second)):
+                if not isinstance(index, slice):
+                    view[:, :, index] = mixed
         return view.reshape(states.shape)
 
-    def _mix(
-        self, first: Array, second: Array, angles: Array, level: Array | float, hop: Array | float
-    ) -> None:
-        phase = np.exp(-1j * angles * level)
-        stay, move = phase * np.cos(angles * hop), phase * np.sin(angles * hop)
-        up, down = (-1j * move, -1j * move) if self._pauli == "X" else (-move, move)
-        from_first = down * first
-        first *= stay
-        first += up * second
-        second *= stay
-        second += from_first
-
     def matrix(self) -> sparse.csr_array:
-        pairs = np.arange(len(self._hops))
-        first, second = 2 * pairs, self._partners(pairs)
-        hops = self._hops * (1 if self._pauli == "X" else -1j)
-        entries = np.r_[self._levels, self._levels, hops, hops.conj()]
+        (first, second), values = self._listed()
+        levels, hops = values[:, 0], values[:, 1] * (1 if self._pauli == "X" else -1j)
+        entries = np.r_[levels, levels, hops, hops.conj()]
         where = np.r_[first, second, first, second], np.r_[first, second, second, first]
         return self._place.spread(sparse.csr_array((entries, where), (self._place.length,) * 2))
 
 
-def axis_terms(axis: Axis, place: Place) -> list[Term]:
-    """Return the terms of one axis, in an order in which the odd bonds share one increment."""
-    noise = 8 * ROUNDING * axis.norm_bound
-    adjoint = axis.backward.conj()
-    l_even, l_other, l_odd = _hermitian_terms(
-        axis.diagonal.real, (axis.forward + adjoint) / 2, place, noise, coupled=True
-    )
-    h_even, h_other, h_odd = _hermitian_terms(
-        axis.diagonal.imag, (axis.forward - adjoint) / 2j, place, noise, coupled=False
-    )
-    return l_even + h_even + l_other + h_other + h_odd + l_odd
+def _even_stretches(sites: Array, values: Array) -> Iterator[slice]:
+    steps = np.diff(sites, axis=1)
+    uneven = (values[1:] != values[:-1]).any(axis=1)
+    if steps.size:
+        uneven |= (steps != steps[:, [steps.shape[1] // 2]]).any(axis=0)
+    breaks = np.flatnonzero(uneven) + 1
+    cuts = {*range(0, len(values), _PAIRS_AT_ONCE), len(values)}
+    cuts.update(breaks.tolist() if len(breaks) <= min(_MAX_BREAKS, len(values) // 4) else ())
+    return (slice(*ends) for ends in pairwise(sorted(cuts)))
 
 
-def _hermitian_terms(
-    diagonal: Array, bonds: Array, place: Place, noise: float, *, coupled: bool
-) -> tuple[list[Term], list[Term], list[Term]]:
-    """Split a Hermitian axis with the entries bonds[i] at (i, i + 1): even, other and odd terms.
-
-    In L each bond takes its own magnitude from the diagonal. It is then positive semidefinite, so
-    that the terms' spectra add up to little more than the spectrum of L.
-    """
-    size = len(diagonal)
-    rest = np.array(diagonal, dtype=float)
-    layers: dict[int, list[Term]] = {1: [], -1: [], 0: []}
-    for pauli, hops in (("X", bonds.real), ("Y", -bonds.imag)):
-        hops = np.where(np.abs(hops) > noise, hops, 0.0)
-        levels = np.abs(hops) * coupled
-        rest -= levels + np.roll(levels, 1)
-        # Seen from its second site, a bond has the opposite Y.
-        reverse = 1 if pauli == "X" else -1
-        if size < place.length and hops[-1]:
-            corner = np.zeros((2, place.length // 2))
-            corner[:, 0] = levels[-1], reverse * hops[-1]
-            layers[0].append(
-                PairTerm(corner[0], corner[1], size - 1, pauli, place, coupled=coupled)
-            )
-        for step in (1, -1):
-            pairs = _layer(levels, hops if step == 1 else reverse * hops, step, place.length)
-            if pairs[1].any():
-                if pauli == "X" and not hops[-1]:
-                    _absorb_ends(pairs[0], rest, step, place.length)
-                layers[step].append(PairTerm(*pairs, step, pauli, place, coupled=coupled))
-    usual = most_common(np.where(np.abs(rest) > noise, rest, 0.0))
-    values = np.full(place.length, usual)
-    values[:size] = np.where(np.abs(rest - usual) > noise, rest, usual)
-    if values.any():
-        layers[0].append(DiagonalTerm(values, Frame(), place, coupled=coupled))
-    return layers[1], layers[0], layers[-1]
+def _as_index(sites: Array) -> _Index:
+    step = int(sites[1] - sites[0]) if len(sites) > 1 else 1
+    is_even = step > 0 and np.all(np.diff(sites) == step)
+    return slice(int(sites[0]), int(sites[-1]) + 1, step) if is_even else sites.copy()
 
 
-def _layer(levels: Array, hops: Array, step: int, length: int) -> tuple[Array, Array]:
-    """Return the levels and the hops of the even or the odd bonds, pair by pair."""
-    size = len(hops)
-    # The bond of a pair goes by its lower site.
-    sites = (np.arange(0, length, 2) + min(step, 0)) % length
-    real = sites < (size if size == length else size - 1)
-    # Padding may couple to other padding as it likes, so it takes the cheapest value.
-    padding = (sites >= size) & (sites < length - 1)
-    pair_levels, pair_hops = np.zeros((2, length // 2))
-    pair_levels[real], pair_hops[real] = levels[sites[real]], hops[sites[real]]
-    pair_hops[padding] = most_common(pair_hops[real])
-    pair_levels[padding] = most_common(pair_levels[real])
-    return pair_levels, pair_hops
+def _distinct(values: Array) -> tuple[Array, Array | None]:
+    if np.all(values == values[0]):
+        return values[:1].copy(), None
+    rows, which = np.unique(values, axis=0, return_inverse=True)
+    return rows, which.ravel()
 
 
-def _absorb_ends(levels: Array, rest: Array, step: int, length: int) -> None:
-    """Move what the two ends have beyond their neighbours to the pairs that leave them free."""
-    size = len(rest)
-    low, high = rest[0] - rest[1], rest[-1] - rest[-2]
-    if size == length:
-        low = high = max(min(low, high), 0.0)
-    if step == -1:
-        levels[0] = low
-        rest[0] -= low
-    if step == (1 if size % 2 else -1):
-        levels[size % length // 2] = high
-        rest[-1] -= high
+class ShiftedPairs(PairTerm):
+    """All the pairs of a shift. The gates grow with the bits, and not with the pairs."""
+
+    def __init__(
+        self, shift: Shift, values: Coefficients, pauli: str, place: Place, *, coupled: bool
+    ) -> None:
+        super().__init__(values.runs.values, pauli, place, coupled=coupled)
+        self._shift, self._values = shift, values
+
+    def _listed(self) -> tuple[Array, Array]:
+        values = self._values.runs.expanded()
+        return self._shift.sites_of(np.arange(len(values))), values
+
+    @cached_property
+    def ops(self) -> list[Op]:
+        qubits, work = self._place.qubits, self._place.work
+        pivot = qubits[self._shift.pivot]
+        others = [qubit for qubit in qubits if qubit != pivot]
+        body = self._values.ops((0, 1 << pivot), others, work, self.rotation)
+        return conjugated(self._shift.gates(qubits, work) + self._turn(pivot), body)
+
+
+class ListedPairs(PairTerm):
+    """Any disjoint pairs, one after another. Those in one block of sites share its condition."""
+
+    def __init__(
+        self, sites: Array, values: Array, pauli: str, place: Place, *, coupled: bool
+    ) -> None:
+        unpaired = np.zeros((int(sites.size < place.length), 2))
+        super().__init__(np.vstack([values, unpaired]), pauli, place, coupled=coupled)
+        # Seen from its other site, a pair has the opposite Y.
+        signs = np.where((sites[0] > sites[1]) & (pauli == "Y"), -1.0, 1.0)
+        self._sites = np.sort(sites, axis=0)
+        self._values = np.column_stack([values[:, 0], signs * values[:, 1]])
+
+    def _listed(self) -> tuple[Array, Array]:
+        return self._sites, self._values
+
+    @cached_property
+    def ops(self) -> list[Op]:
+        rotations = Rotations(self.rotation)
+        pairs = list(zip(*self._sites.tolist(), *self._values.T.tolist(), strict=True))
+        body = self._block(pairs, len(self._place.qubits) - 1, rotations, {})
+        ops = body(Condition((), self._place.work)) if body else []
+        return rotations.shared_ops() + ops
+
+    def _block(
+        self,
+        pairs: list[tuple[int, int, float, float]],
+        bit: int,
+        rotations: Rotations,
+        known: dict[Op, Op],
+    ) -> Body | None:
+        """Return the gates of pairs whose sites all agree above this bit."""
+        if not pairs:
+            return None
+        # In this order, neighbours share most of their gates, which then cancel.
+        across = sorted(
+            (pair for pair in pairs if (pair[0] ^ pair[1]) >> bit),
+            key=lambda pair: (pair[0] ^ pair[1], pair[0]),
+        )
+        low, high = (
+            [pair for pair in pairs if pair[0] >> bit & 1 == pair[1] >> bit & 1 == half]
+            for half in (0, 1)
+        )
+
+        def body(condition: Condition) -> list[Op]:
+            own = (op for pair in across for op in self._pair_ops(*pair, rotations, condition))
+            # Equal gates become one object, which saves most of a large mesh's memory.
+            ops = [known.setdefault(op, op) for op in simplified(own)]
+            halves = (self._block(half, bit - 1, rotations, known) for half in (low, high))
+            return ops + either(condition, self._place.qubits[bit], *halves)
+
+        return partial(gathered, body=body) if across and len(pairs) > 1 else body
+
+    def _pair_ops(
+        self, low: int, high: int, level: float, hop: float, shared: Rotations, outer: Condition
+    ) -> list[Op]:
+        *lower, pivot = self._place.qubits[: (low ^ high).bit_length()]
+        frame = [Op("cx", (pivot, lower[bit])) for bit in set_bits(low ^ high)[:-1]]
+        frame += self._turn(pivot)
+        frame += [Op("x", (qubit,)) for bit, qubit in enumerate(lower) if not low >> bit & 1]
+        controls = (*outer.controls, *reversed(lower))
+        if level == abs(hop):
+            # G is then a multiple of a projector, which takes one rotation and not three.
+            frame += [Op("x", (pivot,))] * (hop > 0)
+            where = Condition((*controls, pivot), outer.work)
+            return conjugated(frame, shared.under({0: 2 * level}, where))
+        own = Rotations(self.rotation)
+        ops = own.under({0: level, 1 << pivot: hop}, Condition(controls, outer.work))
+        return conjugated(frame, ops + own.shared_ops())

@@ -1,0 +1,123 @@
+"""A matrix as a diagonal and bonds; for a long uniform chain, only around where it changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.runs import Runs, indices_below
+
+# A nested commutator of depth three sees three sites to each side, of a site that sees three more.
+# Between several fields, the layers of bonds also repeat with a longer period.
+_REACH, _REACH_BETWEEN_FIELDS = 6, 40
+# With fewer sites than this for each run, nothing is gained by leaving any out.
+_SITES_PER_RUN = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The entries of A at some sites of its register. A site left out is like the one before it.
+
+    Attributes:
+        length: The number of sites of the register.
+        sites: The sites that are listed, in rising order.
+        real: For each of them, whether it holds an entry of a vector and is no padding.
+        diagonal: A[i, i] on each of them.
+        ends: Two rows, with the sites i < j of each bond that touches a listed site.
+        entries: Two rows, with A[i, j] and A[j, i] of each bond.
+        typical: If known, fewer sites that show every neighbourhood there is. None is padding.
+    """
+
+    length: int
+    sites: Array
+    real: Array
+    diagonal: Array
+    ends: Array
+    entries: Array
+    typical: Array | None = None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every site is listed."""
+        return len(self.sites) == self.length
+
+    def locate(self, sites: Array) -> Array:
+        """Return where in the list each site is, or the last listed site before it."""
+        return sites if self.is_complete else np.searchsorted(self.sites, sites, side="right") - 1
+
+    def is_listed(self, sites: Array, margin: int = 0) -> Array:
+        """Return whether each site is listed, with the sites up to `margin` away."""
+        if self.is_complete:
+            return np.ones(np.shape(sites), dtype=bool)
+        low, high = np.maximum(sites - margin, 0), np.minimum(sites + margin, self.length - 1)
+        first, last = self.locate(low), self.locate(high)
+        return np.asarray((self.sites[first] == low) & (last - first == high - low))
+
+
+def excerpt_of(generator: Generator) -> Excerpt:
+    """Return the entries of a generator, with no array of its length if it is a uniform chain."""
+    length, size = 2**generator.num_qubits, generator.size
+    diagonals = generator._diagonals()
+    num_runs = max(len(runs.starts) for runs in diagonals.values()) if diagonals else size
+    if diagonals is None or 4 * num_runs > size:
+        return whole_excerpt(generator)
+    changes = indices_below(
+        length + 1,
+        [size, length],
+        *(np.append(r.starts, r.length) + s for k, r in diagonals.items() for s in (0, abs(k))),
+    )
+    offsets = [k for k, runs in diagonals.items() if k > 0 and runs.length > 2]
+    if offsets == [1]:
+        typical = _around(changes, _REACH, length)
+    else:
+        turns = _next_multiples(changes, [k & -k for k in offsets])
+        shifted = np.add.outer(turns, [0, *offsets, *np.negative(offsets)])
+        typical = _around(shifted.ravel(), _REACH_BETWEEN_FIELDS, length)
+    if _SITES_PER_RUN * num_runs > size:
+        sites = np.arange(length)
+    else:
+        # A carry in the index changes only at a multiple of a power of two.
+        carries = _next_multiples(changes, [1 << bit for bit in range(generator.num_qubits)])
+        sites = np.union1d(typical, _around(carries, _REACH, length))
+    ends, entries = _bonds_at(sites, diagonals)
+    diagonal = diagonals[0].at(sites)
+    return Excerpt(length, sites, sites < size, diagonal, ends, entries, typical[typical < size])
+
+
+def whole_excerpt(generator: Generator) -> Excerpt:
+    """Return the entries of a generator at every site."""
+    matrix, length = sparse.csr_array(generator.to_sparse()), 2**generator.num_qubits
+    positions = np.asarray(generator.positions, dtype=np.int64)
+    low, high = sparse.triu(abs(matrix) + abs(matrix.T), 1).nonzero()
+    entries = np.array([matrix[low, high], matrix[high, low]]) if len(low) else np.zeros((2, 0))
+    real, diagonal = np.zeros(length, dtype=bool), np.zeros(length, dtype=complex)
+    real[positions], diagonal[positions] = True, matrix.diagonal()
+    ends = positions[np.array([low, high])]
+    return Excerpt(length, np.arange(length), real, diagonal, ends, entries)
+
+
+def _next_multiples(sites: Array, units: list[int]) -> Array:
+    """Return the sites, and for each unit its three multiples after each of them."""
+    after = ((sites // unit + step) * unit for unit in units if unit > 1 for step in (1, 2, 3))
+    return np.unique(np.concatenate([sites, *after]))
+
+
+def _around(sites: Array, reach: int, length: int) -> Array:
+    """Return the sites within reach of these, in stretches that start and stop at even ones."""
+    return indices_below(length, np.add.outer(sites & ~1, np.arange(-reach, reach + 2)))
+
+
+def _bonds_at(sites: Array, diagonals: Mapping[int, Runs]) -> tuple[Array, Array]:
+    ends, entries = [np.zeros((2, 0), dtype=np.int64)], [np.zeros((2, 0))]
+    for offset, above in diagonals.items():
+        if offset > 0:
+            low = indices_below(above.length, sites, sites - offset)
+            values = np.array([above.at(low), diagonals[-offset].at(low)])
+            ends.append(np.array([low, low + offset])[:, values.any(axis=0)])
+            entries.append(values[:, values.any(axis=0)])
+    return np.hstack(ends), np.hstack(entries)

@@ -1,0 +1,150 @@
+"""Coefficients that vary smoothly, as short Walsh series within a share of the error budget.
+
+Let the spectra of the terms of L start at values that add up to y. A change of norm δ moves
+exp(−At) by at most tδ·exp(tδ − ty). A change of each bond of L by at most a share ε of itself moves
+it by at most exp(−ty)·ε / (2√(1 − ε)) at any t, since the bonds can only take away the norm that
+the state has.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_cvdv_lchs.circuits.stretches import Coefficients
+from qiskit_cvdv_lchs.equations.excerpt import Excerpt
+from qiskit_cvdv_lchs.equations.problem import Problem, exponential
+from qiskit_cvdv_lchs.routes.bands.pieces import Piece
+from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, walsh_transform
+from qiskit_cvdv_lchs.support.runs import Runs
+
+# The strings grow as about the cube root of 1/share, and the steps as the root of what is left.
+_BUDGET_SHARE = 0.2
+_LEAST_RUNS = 64
+# A correction at one index costs about as much as this many strings.
+_STRINGS_PER_CORRECTION = 2
+
+
+class Smoothed(NamedTuple):
+    """Approximated pieces, with a bound on what that changes in exp(−At), and their tL's range."""
+
+    pieces: dict[Piece, Piece]
+    defect: float
+    spectrum: Interval | None
+
+
+def smoothed(axes: Sequence[tuple[Excerpt, list[Piece]]], problem: Problem, low: float) -> Smoothed:
+    """Approximate the pieces that gain by it. `low` adds up the lower bounds of L's terms."""
+    time, growth = problem.time, exponential(-problem.time * low)
+    varying = {
+        piece: (excerpt, pieces)
+        for excerpt, pieces in axes
+        for piece in pieces
+        if excerpt.is_complete and len(piece.values.runs.starts) >= _LEAST_RUNS
+    }
+    # The cap keeps the two bounds nearly linear, however loose the tolerance.
+    allowed = min(_BUDGET_SHARE * problem.budget / growth, 0.02) if growth and time else 0.0
+    bonds = [piece for piece in varying if piece.coupled and piece.shift]
+    if 4 * time * sum(piece.values.runs.values[:, 0].mean() for piece in bonds) < 1:
+        bonds = []
+    share = allowed / max(1, bool(bonds) + len(varying) - len(bonds))
+    found: dict[Piece, Piece] = {}
+    relative = absolute = 0.0
+    for piece, axis in varying.items() if share else ():
+        slack = (2 * share, 0.0) if piece in bonds else (0.0, share / time)
+        if values := _series(piece, *axis, *slack):
+            found[piece] = replace(piece, values=values)
+            relative, absolute = max(relative, slack[0]), absolute + time * slack[1]
+    if not found:
+        return Smoothed({}, 0.0, None)
+    defect = growth * (relative / (2 * math.sqrt(1 - relative)) + absolute * math.exp(absolute))
+    start, stop = (end - time * low for end in problem.interval)
+    start, stop = max(start, 0.0) * (1 - relative) - absolute, stop * (1 + relative) + absolute
+    return Smoothed(found, defect, (time * low + start, time * low + stop))
+
+
+def _series(
+    piece: Piece, excerpt: Excerpt, others: list[Piece], relative: float, absolute: float
+) -> Coefficients | None:
+    """Return a short series that moves each eigenvalue by at most this much, if there is one."""
+    exact = piece.values.runs.expanded()
+    regular, spare = _regular_and_spare(piece, excerpt, others)
+    corrected = ~regular & ~spare
+    most = len(piece.values.runs.starts) * 3 // 4 - _STRINGS_PER_CORRECTION * int(corrected.sum())
+    most = min(most, limits.MAX_PAULI_TERMS // exact.shape[1])
+    if most < 1 or (filled := _continued(exact, regular, spare)) is None:
+        return None
+    weights = np.column_stack([walsh_transform(column) for column in filled.T])
+    falling = np.argsort(-np.abs(weights).max(axis=1), kind="stable")
+    to_eigenvalues = np.array([[1.0, 1.0], [1.0, -1.0]]) if piece.shift else np.eye(1)
+    slack = absolute + relative * np.abs(exact[regular] @ to_eigenvalues)
+
+    def summed(count: int) -> Array:
+        kept = np.zeros_like(weights)
+        kept[falling[:count]] = weights[falling[:count]]
+        return np.column_stack([len(kept) * walsh_transform(column) for column in kept.T])
+
+    def is_close(count: int) -> bool:
+        return bool(np.all(np.abs((summed(count) - exact)[regular] @ to_eigenvalues) <= slack))
+
+    if not is_close(most):
+        return None
+    count = bisect_left(range(most), True, lo=1, key=is_close)
+    smooth = summed(count)
+    values = np.where(corrected[:, None], exact, smooth)
+    series = {int(mask): weights[mask] for mask in falling[:count]}
+    return Coefficients(Runs.of(values), (series, Runs.of(values - smooth)))
+
+
+def _regular_and_spare(piece: Piece, excerpt: Excerpt, others: list[Piece]) -> tuple[Array, Array]:
+    """Return where a piece's values may be smooth, and where they act on padding alone."""
+    if piece.shift:
+        values = piece.values.runs.expanded()
+        first, second = excerpt.real[piece.shift.sites_of(np.arange(len(values)))]
+        spare = ~(first | second)
+        return (values[:, 1] != 0) & ~spare, spare
+    # A site that lacks one of the usual bonds is at an end, where the diagonal jumps.
+    degrees = np.zeros(excerpt.length, dtype=int)
+    for other in others:
+        if other.shift:
+            degrees += other.values.runs.expanded()[other.shift.pair_of(excerpt.sites), 1] != 0
+    return excerpt.real & (degrees == np.median(degrees[excerpt.real]).round()), ~excerpt.real
+
+
+def _continued(exact: Array, regular: Array, spare: Array) -> Array | None:
+    """Return the regular values, continued to all other indices with no jump; or None."""
+    if regular.sum() < _LEAST_RUNS:
+        return None
+    values, known, indices = exact.copy(), regular.copy(), np.arange(len(exact))
+    last = int(np.flatnonzero(regular)[-1])
+    if spare[-1] and regular[last - 1]:
+        # Over the padding, the slope dies away before the values have changed by half.
+        slope, size = exact[last] - exact[last - 1], np.abs(exact[last]).max()
+        width = min(size / 2 / np.abs(slope).max(), len(exact)) if size and slope.any() else 1.0
+        values[last:] = exact[last] + np.outer(
+            width * np.tanh((indices[last:] - last) / width), slope
+        )
+        known[last:] = True
+
+    def roughness(bit: int) -> float:
+        both = regular & regular[indices ^ 1 << bit]
+        return (
+            float(np.abs(exact - exact[indices ^ 1 << bit])[both].mean())
+            if both.any()
+            else math.inf
+        )
+
+    # Each is continued along the lowest bit of some axis, which is where neighbours differ least.
+    for bit in sorted(range(len(exact).bit_length() - 2), key=roughness):
+        near, far = indices ^ 1 << bit, indices ^ 2 << bit
+        new = ~known & known[near] & known[far]
+        values[new], known[new] = 2 * values[near[new]] - values[far[new]], True
+        if known.all():
+            break
+    return values

@@ -1,0 +1,91 @@
+"""Any sparse matrix: its bonds in layers of disjoint pairs, by an edge colouring of its graph."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import rustworkx
+
+from qiskit_cvdv_lchs.circuits.frames import Place
+from qiskit_cvdv_lchs.equations.excerpt import Excerpt, whole_excerpt
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
+from qiskit_cvdv_lchs.equations.operators import PauliGenerator
+from qiskit_cvdv_lchs.routes.bands.components import join_components, operators_of
+from qiskit_cvdv_lchs.routes.bands.pieces import hermitian_parts_of
+from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
+from qiskit_cvdv_lchs.routes.splitting import Splitting
+from qiskit_cvdv_lchs.routes.terms.base import Term
+from qiskit_cvdv_lchs.routes.terms.diagonal import StretchTerm
+from qiskit_cvdv_lchs.routes.terms.pairs import ListedPairs
+from qiskit_cvdv_lchs.support import limits
+from qiskit_cvdv_lchs.support.arrays import Array
+
+_MAX_ROWS, _MAX_BONDS, _MAX_NEIGHBOURS = 2**16, 2**19, 128
+# A stage makes a bond twice, each time with a rotation and at least two ANDs and their undoing.
+_LEAST_COST_OF_A_BOND = 2 * (5 + 12)
+# What planning and counting hold for each bond, as measured on meshes.
+_BYTES_PER_BOND = 12_000
+_REMEDY = "give it as a model, as a matrix of few diagonals, or as a short SparsePauliOp"
+
+
+@register_route
+class ColouringRoute(Route):
+    """For meshes and graphs. The gates grow with the number of entries."""
+
+    name = "colouring"
+    rank = 55
+
+    def least_cost(self, request: RouteRequest) -> float:
+        excerpts = map(_excerpt, operators_of(request.generator))
+        return _LEAST_COST_OF_A_BOND * sum(excerpt.ends.shape[1] for excerpt in excerpts)
+
+    def split(self, request: RouteRequest) -> Splitting:
+        splitting = join_components(
+            self.name, request.generator, lambda operator: _terms(operator, request.work)
+        )
+        return replace(splitting, classical="an edge colouring of the matrix's graph")
+
+
+def _excerpt(operator: Generator) -> Excerpt:
+    most = DIAGONALISABLE_SIZE if isinstance(operator, PauliGenerator) else _MAX_ROWS
+    limits.require_at_most("the size of a matrix with no structure", operator.size, most, _REMEDY)
+    return whole_excerpt(operator)
+
+
+def _terms(operator: Generator, work: range) -> list[Term]:
+    excerpt = _excerpt(operator)
+    colours, place = _colours(excerpt.ends, excerpt.length), Place(excerpt.length, work=work)
+    parts = list(hermitian_parts_of(excerpt, operator.norm_bound))
+    layers: list[list[Term]] = []
+    # A symmetric step applies its first and its last layer once, so the fullest go there.
+    for colour in np.roll(np.argsort(np.bincount(colours), kind="stable")[::-1], -1):
+        layers.append([])
+        for part in parts:
+            for pauli, hops in part.hops.items():
+                if len(bonds := np.flatnonzero((colours == colour) & (hops != 0))):
+                    sites, values = excerpt.ends[:, bonds], part.values(pauli, bonds)
+                    layers[-1].append(
+                        ListedPairs(sites, values, pauli, place, coupled=part.coupled)
+                    )
+    diagonals: list[Term] = [
+        StretchTerm(rest, place, coupled=part.coupled)
+        for part in parts
+        if (rest := part.diagonal(excerpt))
+    ]
+    layers.insert(len(layers) - 1, diagonals)
+    return [term for layer in layers for term in layer]
+
+
+def _colours(ends: Array, length: int) -> Array:
+    """Return a colour for each bond, with at most one more than a site has neighbours."""
+    count = ends.shape[1]
+    limits.require_at_most("the number of bonds of this matrix", count, _MAX_BONDS, _REMEDY)
+    neighbours = int(np.bincount(ends.ravel(), minlength=1).max())
+    limits.require_at_most("the number of entries in a row", neighbours, _MAX_NEIGHBOURS, _REMEDY)
+    limits.require_memory(f"a plan for {count:,} bonds", _BYTES_PER_BOND * count, _REMEDY)
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(length))
+    graph.add_edges_from_no_data(list(zip(*ends.tolist(), strict=True)))
+    colours = rustworkx.graph_misra_gries_edge_color(graph)
+    return np.array([colours[bond] for bond in range(count)], dtype=int)
