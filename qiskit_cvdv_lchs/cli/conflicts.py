@@ -12,13 +12,14 @@ FIT_FLAGS = ("postselection", "num_coefficients", "max_squeezing")
 NOISE_FLAGS = ("lumped_loss", "cavity_lifetime", "dephasing_time", "readout_error")
 OSCILLATOR_FLAGS = ("preparation", *NOISE_FLAGS)
 
-_GRID_FLAGS = ("points", "boundary", "boundary_values", "diffusivity", "spacing")
+_GRID_FLAGS = ("points", "boundary", "exchange", "spacing")
+_HEAT_FLAGS = (*_GRID_FLAGS, "boundary_values", "diffusivity", "reaction")
 MODEL_FLAGS = {
-    "heat": _GRID_FLAGS,
-    "advection-diffusion": (*_GRID_FLAGS, "velocity"),
+    "heat": _HEAT_FLAGS,
+    "advection-diffusion": (*_HEAT_FLAGS, "velocity"),
+    "wave": (*_GRID_FLAGS, "speed", "damping"),
     "damped-oscillator": ("damping", "frequency"),
 }
-_NEEDED_BY_A_MODEL = ("points", "damping", "frequency")
 
 
 def refuse(arguments: Arguments, names: tuple[str, ...], reason: str) -> None:
@@ -59,11 +60,15 @@ def _check_equation(arguments: Arguments) -> None:
     subject = f"--model {arguments.model}" if own else "--matrix"
     others = tuple(name for names in MODEL_FLAGS.values() for name in names if name not in own)
     refuse(arguments, others, f"does not apply to {subject}")
-    needed = [name for name in _NEEDED_BY_A_MODEL if name in own]
+    needed = ["points"] if "points" in own else list(own)
     if arguments.command == "solve" and not own and arguments.source is None:
         needed.append("initial")
     if missing := [flag(name) for name in needed if not arguments.given(name)]:
         raise InputError(f"{subject} needs {' and '.join(missing)}")
+    if "robin" not in (arguments.boundary or ()):
+        refuse(arguments, ("exchange",), "has no effect without --boundary robin")
+    elif arguments.exchange is None:
+        raise InputError("--boundary robin needs --exchange")
 
 
 def _check_ranges(arguments: Arguments) -> None:
@@ -72,7 +77,7 @@ def _check_ranges(arguments: Arguments) -> None:
     if arguments.tolerance is not None:
         checks.real_number("--tolerance", arguments.tolerance, above=0, below=1)
     counts = (
-        ("points", arguments.points or [], limits.MAX_DIMENSION, "use a coarser grid"),
+        ("points", arguments.points or [], limits.MAX_POINTS, "use a coarser grid"),
         ("steps", [arguments.steps], limits.MAX_STEPS, "use a higher --order"),
         ("num_coefficients", [arguments.num_coefficients], limits.MAX_COEFFICIENTS, "use fewer"),
     )

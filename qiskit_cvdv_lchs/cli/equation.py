@@ -16,7 +16,7 @@ from qiskit_cvdv_lchs.io import read_matrix, read_vector
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
-# Just under what a solve takes for each entry, and a plan for each row or point of an axis.
+# Just under what a solve takes for each entry, and a plan for each row.
 _BYTES_PER_ENTRY = 300
 _BYTES_PER_ROW = 140
 
@@ -66,7 +66,7 @@ def read_generator(arguments: Arguments) -> Any:
 def read_equation(arguments: Arguments) -> Equation:
     """Return A, u(0) and b. All files are read before a model is made, which imports Qiskit."""
     matrix = None if arguments.matrix is None else read_generator(arguments)
-    size = math.prod(arguments.points or [2]) if matrix is None else matrix.shape[0]
+    size = _model_size(arguments) if matrix is None else matrix.shape[0]
     remedy = "use a smaller problem, or compile, which holds no vector"
     limits.require_at_most("the length of the solution", size, limits.MAX_DIMENSION, remedy)
     limits.require_memory(f"a solution of {size:,} entries", _BYTES_PER_ENTRY * size, remedy)
@@ -80,7 +80,7 @@ def read_equation(arguments: Arguments) -> Equation:
     if "initial" in vectors:
         initial, words["start"] = vectors["initial"], paths["initial"]
     else:
-        initial, name = _default_start(arguments, size)
+        initial, name = _default_start(arguments, generator, size)
         words["start"] = f"{name} (the default; set it with --initial)"
     arrays = [*vectors.values(), *([] if matrix is None else [matrix])]
     is_real = not any(np.iscomplexobj(values) and abs(values.imag).max() for values in arrays)
@@ -110,15 +110,29 @@ def _reader_options(arguments: Arguments, file: str) -> dict[str, Any]:
     return options
 
 
+def _model_size(arguments: Arguments) -> int:
+    # The strains of a wave make its vector longer than its grid.
+    return (
+        _model(arguments).size if arguments.model == "wave" else math.prod(arguments.points or [2])
+    )
+
+
 def _model(arguments: Arguments) -> Any:
     options = arguments.given(*MODEL_FLAGS[arguments.model])
-    if points := options.pop("points", None):
-        limits.require_memory("the model", _BYTES_PER_ROW * sum(points), "use a coarser grid")
-        ends = options.pop("boundary_values", None)
-        options = {name: _for_each_axis(name, given, points) for name, given in options.items()}
-        if ends is not None:
-            options["boundary_values"] = _pairs(ends, options.get("boundary", [""] * len(points)))
-        options["points"] = points
+    if points := arguments.points:
+        for name, given in arguments.given(
+            "boundary", "diffusivity", "spacing", "velocity", "speed"
+        ).items():
+            options[name] = _for_each_axis(name, given, points)
+        kinds = options.get("boundary", [""] * len(points))
+        if ends := arguments.boundary_values:
+            has_ends = [kind != "periodic" for kind in kinds]
+            options["boundary_values"] = _pairs("boundary_values", ends, has_ends, "not periodic")
+        if rates := arguments.exchange:
+            is_robin = [kind == "robin" for kind in kinds]
+            options["exchange"] = (
+                _pairs("exchange", rates, is_robin, "robin") if rates[1:] else rates[0]
+            )
     from qiskit_cvdv_lchs.equations import models
 
     return getattr(models, arguments.model.replace("-", "_"))(**options)
@@ -133,15 +147,17 @@ def _for_each_axis(name: str, values: list[Any], points: list[int]) -> list[Any]
     return values * (len(points) // len(values))
 
 
-def _pairs(ends: list[float], boundaries: list[str]) -> list[tuple[float, float] | None]:
-    needed = 2 * sum(kind != "periodic" for kind in boundaries)
-    if len(ends) != needed:
+def _pairs(
+    name: str, ends: list[float], takes: list[bool], kind: str
+) -> list[tuple[float, float] | None]:
+    """Return the values as a pair for each axis that takes one."""
+    if len(ends) != 2 * sum(takes):
         raise InputError(
-            "--boundary-values takes a low and a high end for each axis that is not periodic: "
-            f"{needed} values here, not {len(ends)}"
+            f"{flag(name)} takes a low and a high end for each axis that is {kind}: "
+            f"{2 * sum(takes)} values here, not {len(ends)}"
         )
     values = iter(ends)
-    return [None if kind == "periodic" else (next(values), next(values)) for kind in boundaries]
+    return [(next(values), next(values)) if taken else None for taken in takes]
 
 
 def _description(arguments: Arguments, size: int) -> str:
@@ -158,10 +174,13 @@ def _spelled(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _default_start(arguments: Arguments, size: int) -> tuple[Array, str]:
+def _default_start(arguments: Arguments, model: Any, size: int) -> tuple[Array, str]:
     if arguments.source is not None or any(arguments.boundary_values or ()):
         return np.zeros(size), "zero"
     if arguments.points is None:
         return np.array([1.0, 0.0]), "u = (1, 0)"
     bumps = [np.exp(-32 * ((np.arange(n) - (n - 1) / 2) / n) ** 2) for n in arguments.points]
-    return reduce(np.kron, bumps), "a centred Gaussian, sigma = points/8"
+    bump, name = reduce(np.kron, bumps), "a centred Gaussian, sigma = points/8"
+    if arguments.model == "wave":
+        return model.state(bump), f"a displacement at rest, {name}"
+    return bump, name

@@ -35,6 +35,7 @@ _EXAMPLES = {
         "--model heat --points 1024 --spacing 1e-3 --time 0.01 --backend branches",
         "--model heat --points 8 --boundary neumann --time 0 0.5 1 --plot rod.png",
         "--matrix A.csv --initial u0.csv --time 1 --shots 2000 --seed 1",
+        "--model wave --points 8 --boundary neumann --damping 0.2 --time 1",
         "--model heat --points 4 --time 1 --cavity-lifetime 1e-3",
     ),
     "compile": (
@@ -154,7 +155,7 @@ def _one(kind: type, metavar: str) -> dict[str, Any]:
 
 def _add_equation(command: _Parser, *, solving: bool) -> None:
     add = command.add_argument_group("the equation").add_argument
-    models = ("heat", "advection-diffusion", "damped-oscillator")
+    models = ("heat", "advection-diffusion", "wave", "damped-oscillator")
     add("--model", choices=models, metavar="NAME", help=", ".join(models))
     add("--matrix", metavar="FILE", help="A: text, a workbook, .mtx, .rua, .npy, .npz or .mat")
     add(
@@ -179,20 +180,33 @@ def _add_equation(command: _Parser, *, solving: bool) -> None:
     add(
         "--boundary",
         **_several(str, "KIND"),
-        choices=("dirichlet", "neumann", "periodic"),
-        help="dirichlet (the default), neumann or periodic",
+        choices=("dirichlet", "neumann", "robin", "periodic"),
+        help="dirichlet (the default), neumann, robin or periodic",
+    )
+    add(
+        "--exchange",
+        **_several(float, "K"),
+        help="of robin ends, whose outward slope is -K (u - boundary value): one value, or a low "
+        "and a high end for each robin axis",
     )
     if solving:
         add(
             "--boundary-values",
             **_several(float, "V"),
             help="a low and a high end for each axis that is not periodic: u at a dirichlet "
-            "boundary, its slope at a neumann one (default 0)",
+            "boundary, its slope at a neumann one, the surroundings at a robin one (default 0)",
         )
     add("--diffusivity", **_several(float, "NU"), help="(default 1)")
     add("--spacing", **_several(float, "H"), help="between grid points (default 1)")
     add("--velocity", **_several(float, "C"), help="of advection-diffusion (default 1)")
-    add("--damping", **_one(float, "Z"), help="of damped-oscillator: x'' + Z x' + W^2 x = 0")
+    add("--reaction", **_one(float, "R"), help="adds R u to du/dt; negative for decay (default 0)")
+    add("--speed", **_several(float, "C"), help="of wave (default 1)")
+    add(
+        "--damping",
+        **_one(float, "Z"),
+        help="of wave: u'' + Z u' = C^2 u_xx (default 0), whose vector is u' and then C u_x; or of "
+        "damped-oscillator: x'' + Z x' + W^2 x = 0",
+    )
     add(
         "--frequency",
         **_one(float, "W"),
