@@ -9,8 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_cvdv_lchs.equations.generator import Generator
+from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.runs import Runs, indices_below
+
+MAX_ROW_ENTRIES = 129
+"""Each entry of a row but the diagonal one takes a layer of bonds of its own."""
 
 # A nested commutator of depth three sees three sites to each side, of a site that sees three more.
 # Between several fields, the layers of bonds also repeat with a longer period.
@@ -72,18 +76,21 @@ def excerpt_of(generator: Generator) -> Excerpt:
         *(np.append(r.starts, r.length) + s for k, r in diagonals.items() for s in (0, abs(k))),
     )
     offsets = [k for k, runs in diagonals.items() if k > 0 and runs.length > 2]
+    # The bonds of one offset take turns between two layers, in blocks of its lowest bit.
+    blocks = [k & -k for k in offsets]
     if offsets == [1]:
         typical = _around(changes, _REACH, length)
     else:
-        turns = _next_multiples(changes, [k & -k for k in offsets])
-        shifted = np.add.outer(turns, [0, *offsets, *np.negative(offsets)])
-        typical = _around(shifted.ravel(), _REACH_BETWEEN_FIELDS, length)
+        turns = np.add.outer(_next_multiples(changes, blocks), [0, *offsets, *np.negative(offsets)])
+        typical = _around(turns, _REACH_BETWEEN_FIELDS, length)
     if _SITES_PER_RUN * num_runs > size:
         sites = np.arange(length)
     else:
-        # A carry in the index changes only at a multiple of a power of two.
+        # A carry in the index changes only at a multiple of a power of two. Each layer must show a
+        # bond on either side of that.
         carries = _next_multiples(changes, [1 << bit for bit in range(generator.num_qubits)])
-        sites = np.union1d(typical, _around(carries, _REACH, length))
+        beside = np.add.outer(carries, np.outer([1, *blocks], range(-2, 2)))
+        sites = np.union1d(typical, _around(beside, _REACH, length))
     ends, entries = _bonds_at(sites, diagonals)
     diagonal = diagonals[0].at(sites)
     return Excerpt(length, sites, sites < size, diagonal, ends, entries, typical[typical < size])
@@ -92,6 +99,10 @@ def excerpt_of(generator: Generator) -> Excerpt:
 def whole_excerpt(generator: Generator) -> Excerpt:
     """Return the entries of a generator at every site."""
     matrix, length = sparse.csr_array(generator.to_sparse()), 2**generator.num_qubits
+    fullest = int(np.diff(matrix.indptr).max())
+    limits.require_at_most(
+        "the number of entries in a row", fullest, MAX_ROW_ENTRIES, "use a sparser matrix"
+    )
     positions = np.asarray(generator.positions, dtype=np.int64)
     low, high = sparse.triu(abs(matrix) + abs(matrix.T), 1).nonzero()
     entries = np.array([matrix[low, high], matrix[high, low]]) if len(low) else np.zeros((2, 0))
@@ -104,7 +115,7 @@ def whole_excerpt(generator: Generator) -> Excerpt:
 def _next_multiples(sites: Array, units: list[int]) -> Array:
     """Return the sites, and for each unit its three multiples after each of them."""
     after = ((sites // unit + step) * unit for unit in units if unit > 1 for step in (1, 2, 3))
-    return np.unique(np.concatenate([sites, *after]))
+    return indices_below(2 * int(sites[-1]), sites, *after)
 
 
 def _around(sites: Array, reach: int, length: int) -> Array:

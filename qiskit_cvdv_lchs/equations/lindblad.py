@@ -62,7 +62,9 @@ class LindbladModel(Generator):
         return values.real if _is_hermitian(operator) else values
 
 
-class _FromMatrices(MatrixGenerator, LindbladModel):
+class MatrixLindblad(MatrixGenerator, LindbladModel):
+    """The model as a sparse matrix."""
+
     def __init__(self, hamiltonian: Generator, jumps: Sequence[Generator]) -> None:
         self.levels = hamiltonian.size
         remedy = "use fewer levels, or give every operator as a SparsePauliOp"
@@ -83,7 +85,9 @@ class _FromMatrices(MatrixGenerator, LindbladModel):
         )
 
 
-class _FromPaulis(PauliGenerator, LindbladModel):
+class PauliLindblad(PauliGenerator, LindbladModel):
+    """The model as a Pauli sum."""
+
     def __init__(self, hamiltonian: Generator, jumps: Sequence[Generator]) -> None:
         self.levels = hamiltonian.size
         sums = [_pauli_sum(jump) for jump in jumps]
@@ -124,7 +128,7 @@ def lindblad_model(hamiltonian: OperatorLike, jumps: Sequence[OperatorLike]) -> 
         raise InputError("hamiltonian must be Hermitian; give the losses as jumps")
     losses = [_operator(f"jumps[{index}]", jump, energy.size) for index, jump in enumerate(jumps)]
     as_paulis = all(isinstance(operator, PauliGenerator) for operator in (energy, *losses))
-    return _FromPaulis(energy, losses) if as_paulis else _FromMatrices(energy, losses)
+    return PauliLindblad(energy, losses) if as_paulis else MatrixLindblad(energy, losses)
 
 
 def _operator(name: str, value: OperatorLike, levels: int | None = None) -> Generator:

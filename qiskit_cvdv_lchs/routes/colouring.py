@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import rustworkx
 
+from qiskit_cvdv_lchs.circuits.diagonals import weighted_cost
 from qiskit_cvdv_lchs.circuits.frames import Place
-from qiskit_cvdv_lchs.equations.excerpt import Excerpt, whole_excerpt
+from qiskit_cvdv_lchs.equations.excerpt import MAX_ROW_ENTRIES, Excerpt, whole_excerpt
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
 from qiskit_cvdv_lchs.equations.operators import PauliGenerator
 from qiskit_cvdv_lchs.routes.bands.components import join_components, operators_of
@@ -21,11 +22,11 @@ from qiskit_cvdv_lchs.routes.terms.pairs import ListedPairs
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
-_MAX_ROWS, _MAX_BONDS, _MAX_NEIGHBOURS = 2**16, 2**19, 128
+_MAX_ROWS, _MAX_BONDS = 2**16, 2**19
 # A stage makes a bond twice, each time with a rotation and at least two ANDs and their undoing.
 _LEAST_COST_OF_A_BOND = 2 * (5 + 12)
-# What planning and counting hold for each bond, as measured on meshes.
-_BYTES_PER_BOND = 12_000
+# What a plan holds for each bond, as measured on a mesh of 65,536 nodes.
+_BYTES_PER_BOND = 2_000
 _REMEDY = "give it as a model, as a matrix of few diagonals, or as a short SparsePauliOp"
 
 
@@ -44,7 +45,21 @@ class ColouringRoute(Route):
         splitting = join_components(
             self.name, request.generator, lambda operator: _terms(operator, request.work)
         )
-        return replace(splitting, classical="an edge colouring of the matrix's graph")
+        splitting = replace(splitting, classical="an edge colouring of the matrix's graph")
+        if splitting.terms:
+            splitting.stage_costs.update(_stage_costs(splitting.terms))
+        return splitting
+
+
+def _stage_costs(terms: list[Term]) -> dict[int, list[int]]:
+    """Return the cost of one and of two stages, by order, without joining millions of gates.
+
+    Next to nothing cancels between two colours.
+    """
+    costs = [weighted_cost(term.ops) for term in terms]
+    sweep = sum(costs)
+    stage = 2 * sweep - costs[-1]
+    return {1: [sweep, 2 * sweep], 2: [stage, 2 * stage - costs[0]]}
 
 
 def _excerpt(operator: Generator) -> Excerpt:
@@ -82,7 +97,7 @@ def _colours(ends: Array, length: int) -> Array:
     count = ends.shape[1]
     limits.require_at_most("the number of bonds of this matrix", count, _MAX_BONDS, _REMEDY)
     neighbours = int(np.bincount(ends.ravel(), minlength=1).max())
-    limits.require_at_most("the number of entries in a row", neighbours, _MAX_NEIGHBOURS, _REMEDY)
+    limits.require_at_most("the number of bonds at a site", neighbours, MAX_ROW_ENTRIES, _REMEDY)
     limits.require_memory(f"a plan for {count:,} bonds", _BYTES_PER_BOND * count, _REMEDY)
     graph = rustworkx.PyGraph()
     graph.add_nodes_from(range(length))

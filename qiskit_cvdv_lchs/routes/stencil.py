@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -141,10 +142,11 @@ def _banded_excerpt(operator: Generator) -> Excerpt:
     if isinstance(operator, Stencil) and operator.size > _MAX_UNALIGNED_SIZE:
         raise OutOfReachError("this grid has no cheap circuit on a flat index; pass its aligned()")
     if not isinstance(operator, PauliGenerator):
-        excerpt = excerpt_of(operator)
-        offsets = len(np.unique(excerpt.ends[1] - excerpt.ends[0]))
-        if offsets <= min(_MAX_OFFSETS, max(operator.size // 2, 3)):
-            return excerpt
+        with suppress(OutOfReachError):
+            excerpt = excerpt_of(operator)
+            offsets = len(np.unique(excerpt.ends[1] - excerpt.ends[0]))
+            if offsets <= min(_MAX_OFFSETS, max(operator.size // 2, 3)):
+                return excerpt
     raise InputError(
         'splitting="stencil" needs a tridiagonal matrix, or another whose entries lie at few '
         f"distances from the diagonal: at most {_MAX_OFFSETS}, and at most half its size; use "

@@ -145,6 +145,8 @@ LONG_CHAINS = [
     models.advection_diffusion(1501, boundary="robin", exchange=(0.3, 1), reaction=-0.2),
     models.heat(3000, diffusivity=np.repeat([1, 0, 0.3], [1001, 600, 1400]), boundary="neumann"),
     models.wave(2048, damping=0.2),
+    models.wave(4808, boundary="neumann"),
+    models.wave(2615),
     models.wave(1536, boundary="periodic"),
     models.wave(1001, boundary="neumann", damping=0.1),
     models.wave(3000, speed=np.repeat([1, 0.5], [1234, 1767]), boundary="robin", exchange=1),

@@ -17,10 +17,15 @@ from qiskit_cvdv_lchs.support.runs import Runs
 
 
 class _Layer(NamedTuple):
-    """A shift, with the numbers of the excerpt's bonds that are pairs of it."""
+    """A shift, the offset that it is made for, and the numbers of the bonds that it pairs."""
 
     shift: Shift
+    offset: int
     bonds: Array
+
+    @property
+    def is_corner(self) -> bool:
+        return len(self.bonds) == 1 and self.offset > 1
 
 
 def banded_pieces(excerpt: Excerpt, norm: float) -> list[Piece]:
@@ -41,15 +46,16 @@ def banded_pieces(excerpt: Excerpt, norm: float) -> list[Piece]:
 
 def _dearness(layer: _Layer, excerpt: Excerpt) -> tuple[bool, int]:
     bits = excerpt.length.bit_length() - 1
-    offset = int(np.ptp(excerpt.ends[:, layer.bonds[0]]))
-    is_corner = len(layer.bonds) == 1 and offset > 1
-    return not is_corner, count_cost(layer.shift.gates(range(bits), range(bits, 2 * bits)))[0]
+    gates = layer.shift.gates(range(bits), range(bits, 2 * bits))
+    return not layer.is_corner, count_cost(gates)[0]
 
 
 def _layers(excerpt: Excerpt) -> list[_Layer]:
     """Cover the bonds, the fullest diagonal first. A shift takes all the bonds that it fits."""
     ends = excerpt.ends
-    _, diagonal_of, counts = np.unique(ends[1] - ends[0], return_inverse=True, return_counts=True)
+    offsets, diagonal_of, counts = np.unique(
+        ends[1] - ends[0], return_inverse=True, return_counts=True
+    )
     # Of a diagonal that is not listed in full, it is not known which bonds would fit.
     is_known = excerpt.is_complete | (counts[diagonal_of] <= 2)
     left, layers = np.ones(ends.shape[1], dtype=bool), []
@@ -62,7 +68,7 @@ def _layers(excerpt: Excerpt) -> list[_Layer]:
             low, high = shift.pair_of(ends[:, bonds])
             if len(bonds := bonds[low == high]):
                 left[bonds] = False
-                layers.append(_Layer(shift, bonds))
+                layers.append(_Layer(shift, int(offsets[diagonal]), bonds))
     return layers
 
 
@@ -120,11 +126,9 @@ def _table(excerpt: Excerpt, part: HermitianPart, layer: _Layer, pauli: str) -> 
     real = excerpt.real[places]
     hop = most_common(values[bonded, 1])
     usual = np.array([abs(hop) * part.coupled, hop])
-    is_full = (
-        2 * bonded.sum() >= real.all(axis=0).sum() + (np.ptp(sites[:, bonded], axis=0) > 1).all()
-    )
+    is_full = 2 * bonded.sum() >= real.all(axis=0).sum() and not layer.is_corner
     # Padding may couple to other padding as it likes, so it takes the cheapest value.
-    if is_full and (excerpt.is_complete or np.ptp(excerpt.ends[:, layer.bonds[0]]) == 1):
+    if is_full and (excerpt.is_complete or layer.offset == 1):
         values[~real.any(axis=0)] = usual
     free = ~bonded & real.any(axis=0) & excerpt.is_listed(sites, margin=2).all(axis=0)
     return _Table(shift, pauli, pairs, values, places, free & is_full & (pauli == "X"), usual)

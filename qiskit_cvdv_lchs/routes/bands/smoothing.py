@@ -48,8 +48,10 @@ def smoothed(axes: Sequence[tuple[Excerpt, list[Piece]]], problem: Problem, low:
         for piece in pieces
         if excerpt.is_complete and len(piece.values.runs.starts) >= _LEAST_RUNS
     }
+    if not (varying and growth and time):
+        return Smoothed({}, 0.0, None)
     # The cap keeps the two bounds nearly linear, however loose the tolerance.
-    allowed = min(_BUDGET_SHARE * problem.budget / growth, 0.02) if growth and time else 0.0
+    allowed = min(_BUDGET_SHARE * problem.budget / growth, 0.02)
     bonds = [piece for piece in varying if piece.coupled and piece.shift]
     if 4 * time * sum(piece.values.runs.values[:, 0].mean() for piece in bonds) < 1:
         bonds = []
