@@ -36,6 +36,8 @@ class Splitting:
         damping: The same evolution with all its damping in one factor, if it can be so written.
         reduced: A smaller problem with its splitting, whose error in imaginary time is this one's
             but for the defect.
+        fitted_steps: If the opening factors are a fitted product formula, how many steps it has.
+            Its error is then the defect.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Splitting:
     spectrum: Interval | None = None
     damping: SingleDamping | None = None
     reduced: tuple[Problem, Splitting] | None = None
+    fitted_steps: int | None = None
 
     @property
     def terms(self) -> list[Term]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,32 +11,15 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 from scipy import sparse
 
 from qiskit_cvdv_lchs.circuits.diagonals import Strings, parity_walk, weighted_cost
-from qiskit_cvdv_lchs.circuits.frames import DenseFrame, Place
 from qiskit_cvdv_lchs.circuits.ops import Op, conjugated, simplified
 from qiskit_cvdv_lchs.equations.operators import PauliGenerator
 from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting, centre_and_radius
 from qiskit_cvdv_lchs.routes.terms.base import Term
-from qiskit_cvdv_lchs.routes.terms.diagonal import DiagonalTerm
-from qiskit_cvdv_lchs.support.arrays import Array, walsh_transform
+from qiskit_cvdv_lchs.routes.terms.pauli_evolution import CommutingEvolution, bit_mask, signed_sums
+from qiskit_cvdv_lchs.support.arrays import Array
 
-# Up to this width one dense product is faster than a pass for each flip.
-_DENSE_QUBITS = 5
 # Up to this width a group's eigenvalues are listed, and not bounded by its weights.
 _ENUMERATED_QUBITS = 12
-
-
-def _mask(bits: Array) -> int:
-    return sum(1 << int(bit) for bit in np.flatnonzero(bits))
-
-
-def _entries(weights: Mapping[int, complex], indices: Array) -> Array:
-    """Return Σ weights[z]·(−1)^popcount(z & i) for each index i."""
-    if len(weights) > len(indices).bit_length():
-        spread = np.zeros(len(indices), dtype=complex)
-        spread[list(weights)] = list(weights.values())
-        return len(indices) * walsh_transform(spread)
-    signed = (np.where(np.bitwise_count(indices & z) & 1, -w, w) for z, w in weights.items())
-    return np.asarray(sum(signed))
 
 
 class CommutingTerm(Term):
@@ -47,12 +28,12 @@ class CommutingTerm(Term):
     def __init__(self, operator: SparsePauliOp, *, coupled: bool) -> None:
         self._operator = operator
         self.coupled = coupled
-        flips = len(self._by_flip)
-        self.effort = min(flips, 3) if operator.num_qubits <= _DENSE_QUBITS else flips
+        self._evolution = CommutingEvolution(operator)
+        self.effort = self._evolution.effort
         centre, radius = centre_and_radius(operator)
         self.bounds = (centre - radius, centre + radius)
         if len(operator) > 2 and operator.num_qubits <= _ENUMERATED_QUBITS:
-            eigenvalues = _entries(self._diagonalised[1], np.arange(2**operator.num_qubits)).real
+            eigenvalues = signed_sums(self._diagonalised[1], np.arange(2**operator.num_qubits)).real
             self.bounds = (float(eigenvalues.min()), float(eigenvalues.max()))
 
     def _local_frame(self) -> list[Op]:
@@ -93,40 +74,11 @@ class CommutingTerm(Term):
             paulis = paulis.evolve(circuit, frame="s")
             frame += stage
         signed = (self._operator.coeffs * (-1j) ** paulis.phase).real
-        strings = {_mask(z): float(weight) for z, weight in zip(paulis.z, signed, strict=True)}
+        strings = {bit_mask(z): float(weight) for z, weight in zip(paulis.z, signed, strict=True)}
         return frame, strings
 
-    @cached_property
-    def _by_flip(self) -> dict[int, dict[int, complex]]:
-        """For each x, the weights w of the entries G[i, i ^ x] = Σ w·(−1)^popcount(z & i), by z."""
-        paulis = self._operator.paulis
-        flips: dict[int, dict[int, complex]] = defaultdict(dict)
-        for x, z, weight in zip(paulis.x, paulis.z, self._operator.coeffs.real, strict=True):
-            flips[_mask(x)][_mask(z)] = weight * (-1j) ** int(np.sum(x & z))
-        return flips
-
-    @cached_property
-    def _as_dense(self) -> Term:
-        values, vectors = np.linalg.eigh(self.matrix().toarray())
-        return DiagonalTerm(values, DenseFrame(vectors), Place(len(values)), coupled=self.coupled)
-
     def evolve(self, states: Array, angles: Array) -> Array:
-        if self._operator.num_qubits <= _DENSE_QUBITS and len(self._by_flip) > 1:
-            return self._as_dense.evolve(states, angles)
-        indices = np.arange(states.shape[1])
-        for flip, weights in self._by_flip.items():
-            entries = _entries(weights, indices)[:, None]
-            # Few distinct magnitudes are the rule, and sines are dear.
-            sizes, where = np.abs(entries[:1, 0]), np.zeros(1, dtype=int)
-            if len(weights) > 1:
-                sizes, where = np.unique(np.abs(entries[:, 0]), return_inverse=True)
-            turns = np.outer(angles, sizes)[:, :, None]
-            moved = np.take(states, indices ^ flip, axis=1)
-            moved *= entries
-            moved *= (-1j * angles[:, None, None] * np.sinc(turns / np.pi))[:, where]
-            states *= np.cos(turns)[:, where]
-            states += moved
-        return states
+        return self._evolution.apply(states, angles)
 
     def matrix(self) -> sparse.csr_array:
         return PauliGenerator(self._operator).to_sparse()

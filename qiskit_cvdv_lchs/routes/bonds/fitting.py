@@ -1,0 +1,181 @@
+"""Fitting layers of bonds to exp(−At) on a short uniform chain.
+
+Layers of even and of odd bonds take turns, with an even one at each end of the product. A layer is
+six complex numbers: a 2 × 2 matrix, and a number for each end of the chain that it leaves unpaired.
+Real numbers would not do: with no negative step they stay at second order.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from qiskit_cvdv_lchs.equations.stencil import Axis
+from qiskit_cvdv_lchs.routes.short_chain import Hops
+from qiskit_cvdv_lchs.support.arrays import Array, frozen, spectral_norm
+
+_MAX_ITERATIONS = 60
+# A fit is given up when this many iterations have not taken a tenth off its error.
+_PATIENCE = 5
+# At this weight, 2% more scale counts about as much as the error that is aimed at.
+_SCALE_WEIGHT = 140.0
+# The imaginary parts of the first steps' lengths, over their real parts.
+_TILT = 0.75
+
+
+class Layers(NamedTuple):
+    """A row of six numbers for each layer, with 0 for an end that the layer pairs."""
+
+    numbers: Array
+
+    def on_chain(self, size: int, *, ring: bool) -> Array:
+        """Return their product on a chain of the parity that they were fitted to."""
+        product = np.eye(size, dtype=complex)
+        for index, (a, b, c, d, low, high) in enumerate(self.numbers):
+            lower = np.arange(index % 2, size - (not ring), 2)
+            higher = (lower + 1) % size
+            first, second = product[lower], product[higher]
+            product[0] *= low
+            product[-1] *= high
+            product[lower], product[higher] = a * first + b * second, c * first + d * second
+        return product
+
+    @property
+    def hops(self) -> Hops:
+        """The hops of their product."""
+        sizes = np.abs(self.numbers)
+        stay, move = sizes[:, [0, 3, 4, 5]].max(axis=1), sizes[:, 1:3].max(axis=1)
+        return Hops(float(np.log(stay).sum()), float((move / stay).sum()))
+
+
+class _Point(NamedTuple):
+    """Layers, with their residuals: the error's entries, and the penalties with their slopes."""
+
+    numbers: Array
+    error: Array
+    penalties: Array
+    slopes: Array
+
+    @property
+    def cost(self) -> float:
+        return float(np.vdot(self.error, self.error).real + self.penalties @ self.penalties)
+
+
+class _Fit:
+    """Least squares for the entries of exp(−A), with a penalty on each layer's norm above 1."""
+
+    def __init__(self, goal: Array, steps: int, weight: float, *, ring: bool) -> None:
+        self._goal, self._weight = goal, weight
+        size = len(goal)
+        places = np.zeros((2, 6, size, size), dtype=complex)
+        for odd in (0, 1):
+            lower = np.arange(odd, size - (not ring), 2)
+            for entry, (row, column) in enumerate(np.ndindex(2, 2)):
+                places[odd, entry, (lower + row) % size, (lower + column) % size] = 1
+        places[1, 4, 0, 0] = places[1 - size % 2, 5, -1, -1] = not ring
+        # Where each number of each layer stands in that layer's matrix.
+        self._places = places[np.arange(2 * steps + 1) % 2]
+        self._used = np.asarray(self._places.any(axis=(2, 3)))
+
+    def point(self, numbers: Array) -> _Point:
+        numbers = numbers * self._used
+        count = len(numbers)
+        left, gains, right = np.linalg.svd(numbers[:, :4].reshape(count, 2, 2))
+        ends = np.where(self._used[:, 4:], numbers[:, 4:], 1.0)
+        logs = np.log(np.c_[gains[:, 0], np.abs(ends)])
+        slopes, own = np.zeros((count, 3, count, 6), dtype=complex), np.arange(count)
+        slopes[own, 0, own, :4] = (left[:, :, :1] * right[:, :1]).reshape(count, 4) / gains[:, :1]
+        slopes[own, 1, own, 4], slopes[own, 2, own, 5] = 1 / ends.T.conj()
+        active = np.ascontiguousarray(slopes[logs > 0][:, self._used]).view(float)
+        penalties = self._weight * logs[logs > 0]
+        return _Point(numbers, self._error(numbers), penalties, self._weight * active)
+
+    def improved(self, point: _Point, ridge: float) -> tuple[_Point, float] | None:
+        """Take a step of Levenberg and Marquardt, with Transtrum's geodesic acceleration."""
+        jacobian = self._jacobian(point.numbers)
+        adjoint = jacobian.conj()
+        gram, normal = adjoint @ jacobian.T, point.slopes.T @ point.slopes
+        # The unknowns are the real and the imaginary part of each number, in turn.
+        normal[::2, ::2] += gram.real
+        normal[1::2, 1::2] += gram.real
+        normal[1::2, ::2] += gram.imag
+        normal[::2, 1::2] -= gram.imag
+        gradient = (adjoint @ point.error).view(float) + point.penalties @ point.slopes
+        for _ in range(12):
+            factors = linalg.lu_factor(normal + ridge * np.eye(len(normal)), check_finite=False)
+            step = -linalg.lu_solve(factors, gradient, check_finite=False).view(complex)
+            nearby = self._error(self._moved(point, step / 10))
+            bend = 100 * (nearby - point.error) - 10 * step @ jacobian
+            pull = (adjoint @ bend).view(float)
+            step -= linalg.lu_solve(factors, pull, check_finite=False).view(complex)
+            if np.abs(step).max() < 1:
+                trial = self.point(self._moved(point, step))
+                if trial.cost < point.cost:
+                    return trial, max(ridge / 5, 1e-15)
+            ridge *= 3
+        return None
+
+    def _moved(self, point: _Point, step: Array) -> Array:
+        numbers = point.numbers.copy()
+        numbers[self._used] += step
+        return numbers
+
+    def _matrices(self, numbers: Array) -> Array:
+        flat = self._places.reshape(len(numbers), 6, -1)
+        return np.asarray((numbers[:, None] @ flat).reshape(len(numbers), *self._goal.shape))
+
+    def _error(self, numbers: Array) -> Array:
+        product, *others = self._matrices(numbers)
+        for matrix in others:
+            product = matrix @ product
+        return np.asarray((product - self._goal).ravel())
+
+    def _jacobian(self, numbers: Array) -> Array:
+        matrices = self._matrices(numbers)
+        before, after = [np.eye(len(self._goal))], [np.eye(len(self._goal))]
+        for early, late in zip(matrices[:-1], matrices[:0:-1], strict=True):
+            before.append(early @ before[-1])
+            after.append(after[-1] @ late)
+        layers = self._used.nonzero()[0]
+        slopes = np.array(after[::-1])[layers] @ self._places[self._used] @ np.array(before)[layers]
+        return np.asarray(slopes.reshape(len(layers), -1))
+
+
+def _tilted_strang(exponent: Array, steps: int) -> Array:
+    """Return Strang's layers for exp(−exponent), with steps that leave the real axis."""
+    lengths = (1 + 1j * _TILT * np.cos(np.pi * (np.arange(steps) + 0.5) / steps)) / steps
+    angles = np.zeros(2 * steps + 1, dtype=complex)
+    angles[1::2] = lengths
+    angles[::2] = np.convolve(lengths, [0.5, 0.5])
+    half = exponent[1, 1] / 2
+    bond = np.array([[half, exponent[1, 2]], [exponent[2, 1], half]])
+    matrices = linalg.expm(-angles[:, None, None] * bond).reshape(-1, 4)
+    ends = np.exp(-np.outer(angles, exponent[[0, -1], [0, -1]] - half))
+    return np.asarray(np.c_[matrices, ends])
+
+
+@lru_cache(maxsize=256)
+def fitted_layers(chain: Axis, steps: int, aim: float, repeats: int) -> Layers:
+    """Return 2·steps + 1 layers whose product is within `aim` of exp(−chain), or comes near.
+
+    The chain is shifted so that a scale of 1 is the least. The product will be used `repeats`
+    times, which multiplies what it has above that. The fit is deterministic.
+    """
+    exponent, ring = chain.to_matrix(), bool(chain.forward[-1] or chain.backward[-1])
+    fit = _Fit(linalg.expm(-exponent), steps, _SCALE_WEIGHT * aim * repeats, ring=ring)
+    point, ridge = fit.point(_tilted_strang(exponent, steps)), 1e-3
+    costs = [math.inf] * _PATIENCE
+    for _ in range(_MAX_ITERATIONS):
+        error = spectral_norm(point.error.reshape(exponent.shape))
+        reached = max(error, float(np.linalg.norm(point.penalties))) <= aim
+        if reached or point.cost > 0.8 * costs[-_PATIENCE]:
+            break
+        costs.append(point.cost)
+        if (better := fit.improved(point, ridge)) is None:
+            break
+        point, ridge = better
+    return Layers(frozen(point.numbers))

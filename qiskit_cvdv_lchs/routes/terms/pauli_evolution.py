@@ -1,0 +1,119 @@
+"""exp(−iθG) on state vectors, for a sum G of commuting Pauli strings."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from qiskit.quantum_info import PauliList, SparsePauliOp
+
+from qiskit_cvdv_lchs.equations.operators import PauliGenerator
+from qiskit_cvdv_lchs.support.arrays import Array, walsh_transform
+
+# One dense product on this many neighbouring qubits takes about as long as one flip.
+_WINDOW_QUBITS = 4
+# A register up to this width is one window.
+_DENSE_QUBITS = 5
+# More entries are worked out each time, so that a term holds no large array.
+_MAX_KEPT_ENTRIES = 2**17
+
+
+def bit_mask(bits: Array) -> int:
+    """Return the number whose binary digits are these, the lowest first."""
+    return sum(1 << int(bit) for bit in np.flatnonzero(bits))
+
+
+def signed_sums(weights: Mapping[int, complex], indices: Array) -> Array:
+    """Return Σ weights[z]·(−1)^popcount(z & i) for each index i."""
+    if len(weights) > len(indices).bit_length():
+        spread = np.zeros(len(indices), dtype=complex)
+        spread[list(weights)] = list(weights.values())
+        return len(indices) * walsh_transform(spread)
+    signed = (np.where(np.bitwise_count(indices & z) & 1, -w, w) for z, w in weights.items())
+    return np.asarray(sum(signed))
+
+
+class CommutingEvolution:
+    """The strings commute, so they are applied in any order, and in whichever way is quickest.
+
+    Those within a window of neighbouring qubits make one small matrix. Of the others, all that
+    flip the same qubits make one pass.
+
+    Attributes:
+        effort: About how many passes over the states `apply` makes.
+    """
+
+    def __init__(self, operator: SparsePauliOp) -> None:
+        self._operator, width = operator, operator.num_qubits
+        span = width if width <= _DENSE_QUBITS else _WINDOW_QUBITS
+        paulis = operator.paulis
+        flips = [bit_mask(x) for x in paulis.x]
+        supports = [flip | bit_mask(z) for flip, z in zip(flips, paulis.z, strict=True)]
+        windows: dict[range, list[int]] = defaultdict(list)
+        for index, support in enumerate(supports):
+            first = ((support & -support).bit_length() - 1) // span * span
+            if (flips[index] or span == width) and support >> max(first, 0) < 2**span:
+                windows[range(max(first, 0), min(width, max(first, 0) + span))].append(index)
+        self._windows = {w: own for w, own in windows.items() if len({flips[i] for i in own}) > 1}
+        within = {index for members in self._windows.values() for index in members}
+        # For each x, the weights w of the entries G[i, i ^ x] = Σ w·(−1)^popcount(z & i), by z.
+        self._by_flip: dict[int, dict[int, complex]] = defaultdict(dict)
+        for index, weight in enumerate(operator.coeffs.real):
+            if index not in within:
+                flip, signs = flips[index], bit_mask(paulis.z[index])
+                self._by_flip[flip][signs] = weight * (-1j) ** (flip & signs).bit_count()
+        self._tables: dict[int, tuple[Array, Array, Array]] = {}
+        self.effort = len(self._windows) + len(self._by_flip)
+
+    def apply(self, states: Array, angles: Array) -> Array:
+        """Return exp(−i·angles[k]·G) times the matrix states[k]; `states` may be reused."""
+        count, dimension, _ = states.shape
+        for window, (values, vectors) in zip(self._windows, self._eigenpairs, strict=True):
+            turns = (vectors * np.exp(-1j * np.outer(angles, values))[:, None]) @ vectors.conj().T
+            view = states.reshape(count, dimension >> window.stop, len(values), -1)
+            # With nothing below the window, one large product replaces many thin ones.
+            turned = view[..., 0] @ turns.mT if view.shape[3] == 1 else turns[:, None] @ view
+            states = turned.reshape(states.shape)
+        indices = np.arange(dimension)
+        for flip in self._by_flip:
+            entries, sizes, where = self._table(flip)
+            if not flip:
+                states *= np.take(np.exp(-1j * np.outer(angles, sizes)), where, axis=1)[:, :, None]
+                continue
+            turns = np.outer(angles, sizes)[:, :, None]
+            moved = np.take(states, indices ^ flip, axis=1)
+            moved *= entries
+            moved *= (-1j * angles[:, None, None] * np.sinc(turns / np.pi))[:, where]
+            states *= np.cos(turns)[:, where]
+            states += moved
+        return states
+
+    @cached_property
+    def _eigenpairs(self) -> list[tuple[Array, Array]]:
+        pairs = []
+        for window, members in self._windows.items():
+            own = self._operator[members]
+            paulis = PauliList.from_symplectic(own.paulis.z[:, window], own.paulis.x[:, window])
+            pairs.append(
+                np.linalg.eigh(PauliGenerator(SparsePauliOp(paulis, own.coeffs)).to_matrix())
+            )
+        return list(pairs)
+
+    def _table(self, flip: int) -> tuple[Array, Array, Array]:
+        """Return the entries of one flip, their distinct sizes, and which of those each has.
+
+        Few distinct sizes are the rule, and sines are dear. Those of the diagonal keep their signs.
+        """
+        if flip in self._tables:
+            return self._tables[flip]
+        dimension, weights = 2**self._operator.num_qubits, self._by_flip[flip]
+        entries = signed_sums(weights, np.arange(dimension))
+        sizes, where = np.abs(entries[:1]), np.zeros(1, dtype=int)
+        if len(weights) > 1 or not flip:
+            sizes, where = np.unique(np.abs(entries) if flip else entries.real, return_inverse=True)
+        table = entries[:, None], sizes, where
+        if dimension * len(self._by_flip) <= _MAX_KEPT_ENTRIES:
+            self._tables[flip] = table
+        return table
