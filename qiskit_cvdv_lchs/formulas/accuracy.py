@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from qiskit_cvdv_lchs.equations.generator import ROUNDING, hermitian_parts
 from qiskit_cvdv_lchs.equations.problem import Problem, exponential
 from qiskit_cvdv_lchs.formulas.branches import branch_sum, evaluation_cost, significant
 from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.long_axes import short_chain_error
 from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, spectral_norm
 
 MAX_MEASURED_QUBITS = 8
@@ -21,6 +24,8 @@ MAX_MEASURED_QUBITS = 8
 _MEASUREMENT_COST = 4e8
 # A certificate takes time in proportion to the width, and no kernel is any good on this much.
 _MAX_CERTIFIED_WIDTH = 2000
+
+_imaginary_errors: WeakKeyDictionary[Splitting, dict[object, float]] = WeakKeyDictionary()
 
 
 def can_measure(problem: Problem, formula: Formula, num_branches: int) -> bool:
@@ -123,34 +128,36 @@ def imaginary_time_bound(formula: Formula) -> float:
     return math.exp(-low) * bound
 
 
-def ideal_error(problem: Problem, formula: Formula) -> float:
-    """Return, or estimate, the error that a formula would leave with an ideal kernel."""
-    splitting = formula.splitting
-    if splitting.exact:
-        return splitting.defect
-    if can_measure(problem, formula, 1) or splitting.signals or splitting.reduced:
-        return imaginary_time_error(problem, formula)
-    estimate = formula.scheme.estimate(splitting, formula.steps, formula.time)
-    return splitting.defect + shift_factor(problem, formula) * estimate
-
-
 def imaginary_time_error(problem: Problem, formula: Formula) -> float:
     """Return ‖Π exp(−θG) − exp(−At)‖₂, which an ideal kernel would leave, or a bound on it."""
+    # The search asks again for each kernel that it tries.
+    known = _imaginary_errors.setdefault(formula.splitting, {})
+    key = formula.scheme, formula.steps, formula.time, problem.time, problem.tolerance
+    if key not in known:
+        known[key] = _imaginary_time_error(problem, formula)
+    return known[key]
+
+
+def _imaginary_time_error(problem: Problem, formula: Formula) -> float:
     if formula.splitting.reduced:
         smaller, splitting = formula.splitting.reduced
         inner = imaginary_time_error(smaller, replace(formula, splitting=splitting))
         return formula.splitting.defect + inner
     if can_measure(problem, formula, 1):
         return distance(problem, block(problem, formula, np.array([-1j]), np.ones(1)))
-    return formula.splitting.defect + imaginary_time_bound(formula)
+    bound = min(imaginary_time_bound(formula), short_chain_error(problem, formula))
+    return formula.splitting.defect + bound
 
 
 def spectrum(problem: Problem, formula: Formula) -> Interval:
-    """Return the interval of tL as the formula applies it, which clipping may have narrowed."""
-    if formula.splitting.spectrum:
-        return formula.splitting.spectrum
-    low, high = problem.interval
-    if formula.splitting.exact and high > low:
+    """Return the interval of tL as the formula applies it.
+
+    Clipping may have narrowed it, and complex steps widen it to their frequencies.
+    """
+    low, high = formula.splitting.spectrum or problem.interval
+    if formula.scheme.complex_steps:
+        return min(low, formula.frequencies[0]), max(high, formula.frequencies[1])
+    if formula.splitting.exact and not formula.splitting.spectrum and high > low:
         high = max(low, min(high, formula.frequencies[1]))
     return low, high
 
@@ -200,26 +207,21 @@ def error_bound(problem: Problem, kernel: Kernel, formula: Formula) -> float:
     on_spectrum = certificate(kernel, spectrum(problem, formula))
     if formula.splitting.exact:
         return on_spectrum + formula.splitting.defect
-    # Each factor adds its rounding, which in a long product is not nothing.
-    rounding = 4 * ROUNDING * kernel.scale * sum(len(b.step) * b.repeats for b in formula.blocks)
     bound = on_spectrum + formula.splitting.defect + _branch_wise(kernel, formula)
-    if _nearly_covers(kernel, formula.frequencies):
-        continued = certificate(kernel, formula.frequencies) + imaginary_time_error(
-            problem, formula
-        )
-        bound = min(bound, continued)
-    return bound + rounding
+    if nearly_covers(kernel, formula.frequencies):
+        continued = certificate(kernel, formula.frequencies)
+        if continued < bound:
+            bound = min(bound, continued + imaginary_time_error(problem, formula))
+    return bound + rounding(kernel, formula)
 
 
-def _nearly_covers(kernel: Kernel, interval: Interval) -> bool:
+def rounding(kernel: Kernel, formula: Formula) -> float:
+    """Return what the factors' rounding adds up to, which in a long product is not nothing."""
+    return 4 * ROUNDING * kernel.scale * sum(len(b.step) * b.repeats for b in formula.blocks)
+
+
+def nearly_covers(kernel: Kernel, interval: Interval) -> bool:
+    """Return whether the kernel's certificate on an interval is worth working out."""
     if kernel.interval is None:
         return True
     return interval[0] > kernel.interval[0] - 1 and interval[1] < kernel.interval[1] + 4
-
-
-def assured_error(problem: Problem, kernel: Kernel, formula: Formula, enough: float) -> float:
-    """Return the bound on the total error if it is under `enough`, or else try to measure it."""
-    bound = error_bound(problem, kernel, formula)
-    if bound > enough and can_measure(problem, formula, num_branches(kernel)):
-        return measured_error(problem, kernel, formula)
-    return bound

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,12 +24,15 @@ class Scheme(ABC):
         order: The error falls as steps^−order.
         stages: How often one step goes through the list of terms.
         rank: The planner tries schemes by rising rank.
+        complex_steps: Whether its angles are complex. It then has its order in imaginary time
+            only, and needs a kernel that covers all its frequencies.
     """
 
     name: str
     order: int
     stages: int
     rank: float
+    complex_steps: ClassVar[bool] = False
 
     def applies(self, splitting: Splitting) -> bool:
         """Return whether the scheme can arrange this splitting's terms."""

@@ -3,7 +3,7 @@
 With Gᵢ the terms and Rᵢ the sum of those after Gᵢ, one step of length Δ errs by at most
 Δ²/2 · Σ‖[Rᵢ, Gᵢ]‖ at first order, and by Δ³ · Σ(‖[Rᵢ, [Rᵢ, Gᵢ]]‖/12 + ‖[Gᵢ, [Gᵢ, Rᵢ]]‖/24) at
 second (Childs et al., Phys. Rev. X 11, 011020). Both hold for contractions as for unitaries. Higher
-orders are bounded by the remainder of the Taylor series.
+orders take the commutators of a Pauli sum, or else the remainder of the Taylor series.
 """
 
 from __future__ import annotations
@@ -20,11 +20,14 @@ from scipy import sparse
 
 from qiskit_cvdv_lchs.equations.generator import sparse_norm_bound
 from qiskit_cvdv_lchs.equations.pauli_sums import anticommuting
+from qiskit_cvdv_lchs.formulas.commutators import CommutatorTable
+from qiskit_cvdv_lchs.formulas.factors import stage_factors
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
 
 _MAX_COMMUTED_STRINGS = 1200
+_MAX_PUSHED_FACTORS = 400
 
 Graded = dict[int, Any]
 """An operator that is a polynomial in the branch k: its coefficient for each power."""
@@ -38,22 +41,61 @@ class StepConstant:
     imaginary: float
 
 
-_known: WeakKeyDictionary[Splitting, dict[tuple[int, float], StepConstant]] = WeakKeyDictionary()
+Lengths = tuple[complex, ...]
+"""The lengths of the second-order stages in a step of length 1."""
+
+_known: WeakKeyDictionary[Splitting, dict[object, Any]] = WeakKeyDictionary()
 
 
-def step_constant(splitting: Splitting, order: int, stretch: float) -> StepConstant:
-    """Return the constant of a step whose stages' lengths add up, in magnitude, to `stretch`."""
+def step_constant(splitting: Splitting, order: int, lengths: Lengths) -> StepConstant:
+    """Return the constant of a step of real stages."""
     known = _known.setdefault(splitting, {})
-    if (order, stretch) not in known:
-        parts = () if splitting.exact else splitting.short_parts or splitting.parts
-        constants = [
-            _part_constant(part, order, stretch, splitting) for part in parts if len(part) > 1
-        ]
-        known[order, stretch] = StepConstant(
-            sum((constant.by_power for constant in constants), np.zeros(order + 2)),
-            sum(constant.imaginary for constant in constants),
+    if (order, lengths) not in known:
+        local = commutator_constant(splitting, order, lengths) if order > 2 else None
+        stretch = sum(map(abs, lengths))
+        known[order, lengths] = local or _summed(
+            [_part_constant(part, order, stretch, splitting) for part in _parts(splitting)], order
         )
-    return known[order, stretch]
+    constant: StepConstant = known[order, lengths]
+    return constant
+
+
+def commutator_constant(splitting: Splitting, order: int, lengths: Lengths) -> StepConstant | None:
+    """Return the constant of a symmetric step on Pauli sums, unless they reach too many strings."""
+    known = _known.setdefault(splitting, {})
+    if lengths not in known:
+        constants = [_local_constant(part, order, lengths, known) for part in _parts(splitting)]
+        found = [constant for constant in constants if constant]
+        known[lengths] = _summed(found, order) if len(found) == len(constants) else None
+    constant: StepConstant | None = known[lengths]
+    return constant
+
+
+def _parts(splitting: Splitting) -> list[tuple[Term, ...]]:
+    parts = () if splitting.exact else splitting.short_parts or splitting.parts
+    return [part for part in parts if len(part) > 1]
+
+
+def _summed(constants: Sequence[StepConstant], order: int) -> StepConstant:
+    return StepConstant(
+        sum((constant.by_power for constant in constants), np.zeros(order + 2)),
+        sum(constant.imaginary for constant in constants),
+    )
+
+
+def _local_constant(
+    terms: tuple[Term, ...], order: int, lengths: Lengths, known: dict[object, Any]
+) -> StepConstant | None:
+    sums = [operator for term in terms if (operator := term.paulis()) is not None]
+    if len(sums) < len(terms) or len(terms) * len(lengths) > _MAX_PUSHED_FACTORS:
+        return None
+    if terms not in known:
+        known[terms] = CommutatorTable(sums, [term.coupled for term in terms])
+    step = stage_factors(terms, np.outer(lengths, np.ones(len(terms))))
+    index = {id(term): place for place, term in enumerate(terms)}
+    *outer, (middle, angle) = [(index[id(t)], angle) for t, angle in step[: len(step) // 2 + 1]]
+    by_power = known[terms].remainder(order, [*outer, (middle, angle / 2)])
+    return None if by_power is None else StepConstant(by_power, float(by_power.sum()))
 
 
 def _part_constant(

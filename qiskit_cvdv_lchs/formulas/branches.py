@@ -19,14 +19,16 @@ from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.parallel import map_jobs
 
 _ENTRIES_AT_ONCE = 2**15
-# What one call of NumPy costs, in entries passed over.
-_CALL_OVERHEAD = 4000
+
+CALL_OVERHEAD = 4000
+"""What one call of NumPy costs, in entries passed over."""
 
 
-def significant(nodes: Array, weights: Array) -> tuple[Array, Array]:
-    """Drop the lightest branches, as long as all of them together are below rounding."""
+def significant(nodes: Array, weights: Array, negligible: float = 0.0) -> tuple[Array, Array]:
+    """Drop the lightest branches, as long as together they are `negligible` or below rounding."""
     rising = np.argsort(np.abs(weights), kind="stable")
-    kept = np.sort(rising[np.cumsum(np.abs(weights[rising])) > 1e-16 * np.abs(weights).sum()])
+    least = max(negligible, 1e-16 * np.abs(weights).sum())
+    kept = np.sort(rising[np.cumsum(np.abs(weights[rising])) > least])
     return nodes[kept], weights[kept]
 
 
@@ -37,21 +39,25 @@ def branch_sum(
     states: Array,
     *,
     executor: Executor | None = None,
+    adjoint: bool = False,
 ) -> Array:
-    """Return Σ wⱼ U(xⱼ) applied to each row of `states`.
+    """Return Σ wⱼ U(xⱼ), or its adjoint, applied to each row of `states`.
 
     A node may be complex: at −i the factors become exp(−θG), the product in imaginary time.
+    The adjoint is for a formula with no opening and closing factors.
     """
     limits.require_memory("the branch evaluator", 6 * 16 * states.size, "use a smaller grid")
     nodes, weights = significant(nodes, weights)
     rows, dimension = states.shape
-    by_powers = [
-        _costs(b, rows, dimension)[1] < _costs(b, rows, dimension)[0] for b in formula.blocks
-    ]
+    blocks = formula.blocks
+    if adjoint:
+        nodes, weights = nodes.conj(), weights.conj()
+        blocks = tuple(block.backwards() for block in reversed(blocks))
+    by_powers = [_costs(b, rows, dimension)[1] < _costs(b, rows, dimension)[0] for b in blocks]
     entries = dimension * (dimension if any(by_powers) else rows)
     size = max(1, _ENTRIES_AT_ONCE // entries)
     jobs = [(nodes[i : i + size], weights[i : i + size]) for i in range(0, len(nodes), size)]
-    work = partial(_partial_sum, tuple(zip(formula.blocks, by_powers, strict=True)), states)
+    work = partial(_partial_sum, tuple(zip(blocks, by_powers, strict=True)), states)
     total = np.zeros(states.shape, dtype=complex)
     for share in map_jobs(work, jobs, executor, "branches"):
         total += share
@@ -62,7 +68,7 @@ def evaluation_cost(formula: Formula, num_branches: int, rows: int, dimension: i
     """Return about how many array entries `branch_sum` would pass over."""
     return sum(
         num_branches * min(_costs(block, rows, dimension))
-        + _CALL_OVERHEAD * sum(term.effort for term, _ in block.step)
+        + CALL_OVERHEAD * sum(term.effort for term, _ in block.step)
         for block in formula.blocks
     )
 
@@ -92,7 +98,6 @@ def _partial_sum(
 
 
 def _evolve(block: Block, nodes: Array, states: Array) -> Array:
-    ones = np.ones(len(nodes))
-    for term, angle in block.factors():
-        states = term.evolve(states, angle * (nodes if term.coupled else ones))
+    for factor in block.factors():
+        states = factor.evolve(states, nodes)
     return states

@@ -18,6 +18,8 @@ from qiskit_cvdv_lchs.routes.splitting import Splitting
 # An exact splitting is applied once, where a product formula takes at least this many stages.
 _LEAST_STAGES = 2
 _KERNEL_COST = 100
+# A route whose stage costs this much takes long to split by, so cheaper ones get their turn first.
+_SLOW_TO_SPLIT = 5000
 
 
 def candidate_splittings(
@@ -29,11 +31,19 @@ def candidate_splittings(
     request = RouteRequest(problem, scope.max_work_qubits, any_time, promised)
     found: list[Splitting] = []
     refusals: dict[Route, LCHSError] = {}
-    for route in scope.routes:
-        cost = _whole_cost if route.kind == "change" else _stage_cost
+    waiting, postponed = list(scope.routes), set()
+    while waiting:
+        route = waiting.pop(0)
+        whole = route.kind == "change" or (route.kind == "spectral" and route in postponed)
+        cost = _whole_cost if whole else _stage_cost
+        plain = [index for index, later in enumerate(waiting) if later.kind != "change"]
+        may_wait = bool(plain) and route not in postponed
         try:
-            least = route.least_cost(request) if found else 0.0
-            if not least or least < min(cost(problem, each) for each in found):
+            least = route.least_cost(request) if found or may_wait else 0.0
+            if not found and least > _SLOW_TO_SPLIT and route.kind != "change":
+                postponed.add(route)
+                waiting.insert(plain[-1] + 1, route)
+            elif not found or not least or least < min(cost(problem, each) for each in found):
                 found.append(route.checked_split(request))
         except LCHSError as refusal:
             refusals[route] = refusal
@@ -50,7 +60,7 @@ def _telling_refusal(problem: Problem, scope: Scope, refusals: dict[Route, LCHSE
             f"a grid of shape {generator.shape} has no cheap circuit on a flat index; "
             "pass model.aligned(), which pads each axis to a power of two"
         )
-    plain = [refusal for route, refusal in refusals.items() if route.kind != "change"]
+    plain = [refusals[r] for r in scope.routes if r in refusals and r.kind != "change"]
     return plain[-1] if plain else next(iter(refusals.values()))
 
 

@@ -10,7 +10,7 @@ from qiskit_cvdv_lchs.support.arrays import Array
 
 
 class Figure(NamedTuple):
-    """A number, and whether it is "measured" or a "bound"."""
+    """A number, and its kind: "measured", "bound", or "probable bound" from random vectors."""
 
     value: float
     kind: str

@@ -6,14 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from qiskit_cvdv_lchs.circuits.diagonals import weighted_cost
-from qiskit_cvdv_lchs.circuits.ops import (
-    ROTATIONS,
-    Op,
-    neighbours_merged,
-    scaled,
-    simplified,
-)
+from qiskit_cvdv_lchs.circuits.diagonals import OSCILLATOR_GATE_COST, weighted_cost
+from qiskit_cvdv_lchs.circuits.ops import Op, neighbours_merged, simplified
 from qiskit_cvdv_lchs.circuits.unitary_cost import basis_cx, basis_one_qubit
 from qiskit_cvdv_lchs.formulas.base import Scheme
 from qiskit_cvdv_lchs.formulas.factors import Block, Factor
@@ -58,9 +52,9 @@ class Formula:
         """An interval that holds every y for which exp(−iy x̂) occurs in the product."""
         low = high = 0.0
         for step, repeats in self.blocks:
-            for term, angle in step:
-                if term.coupled:
-                    ends = [repeats * angle * bound for bound in term.bounds]
+            for factor in step:
+                if coupling := repeats * factor.coupling:
+                    ends = [coupling * bound for bound in factor.term.bounds]
                     low, high = low + min(ends), high + max(ends)
         return low, high
 
@@ -84,10 +78,7 @@ class Formula:
         for block in self.blocks:
             for factor in block.factors():
                 if factor not in cache:
-                    cache[factor] = [
-                        scaled(op, factor.angle) if op.name in ROTATIONS else op
-                        for op in factor.term.ops
-                    ]
+                    cache[factor] = factor.ops()
                 ops += cache[factor]
         if self.splitting.literal:
             return neighbours_merged(ops)
@@ -108,10 +99,17 @@ class Formula:
             constant = replace(self.splitting, signals=None)
             known[order] = [
                 weighted_cost(Formula(constant, SUZUKI[order], steps, self.time).ops)
-                for steps in (1, 2)
+                for steps in ((1, 2) if constant.parts else (1,))
             ]
-        first, second = known[order]
-        return first + (second - first) * (self.num_stages - 1)
+        first, second = known[order][0], known[order][-1]
+        cost = first + (second - first) * (self.num_stages - 1)
+        if self.scheme.complex_steps:
+            # The rotations of H are coupled too, twice in a stage.
+            turns = (op for t in self.splitting.terms for op in t.ops if op.name == "rotate")
+            cost += (
+                2 * self.num_stages * OSCILLATOR_GATE_COST * sum(bool(op.qubits) for op in turns)
+            )
+        return cost
 
     @property
     def size(self) -> int:
@@ -129,7 +127,8 @@ class Formula:
             sum(count(op) for layer in layers for op in layer.ops)
             for layers in ((*splitting.opening, *splitting.closing), splitting.terms)
         )
-        return once + repeated * self.num_stages * min(self.order, 2)
+        passes = min(self.order, 2) * (1 + self.scheme.complex_steps)
+        return once + repeated * self.num_stages * passes
 
 
 def _num_gates(op: Op) -> int:

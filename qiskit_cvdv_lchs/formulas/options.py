@@ -47,7 +47,8 @@ class Trotter:
         splitting: How A is split into terms. "stencil" takes even and odd bonds of a grid, "dense"
             diagonalises L and H apart, "grouped" takes commuting groups of Pauli strings, and
             "pauli" one string at a time, as the paper does. "auto" picks the cheapest of
-            these. A change of variables, or a route of your own, is chosen by its name.
+            these. A change of variables, a "fitted" formula, or a route of your own, is chosen by
+            its name. A fitted formula has no order, and chooses its own steps.
         max_work_qubits: A cap on the qubits that arithmetic may use. Fewer cost more gates.
     """
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -13,9 +13,8 @@ from qiskit_cvdv_lchs.equations.signals import antiderivative
 from qiskit_cvdv_lchs.equations.time_steps import step_edges
 from qiskit_cvdv_lchs.formulas.base import SCHEMES, Scheme
 from qiskit_cvdv_lchs.formulas.bounds import StepConstant, step_constant
-from qiskit_cvdv_lchs.formulas.factors import Block, Factor, merged_factors
+from qiskit_cvdv_lchs.formulas.factors import Block, stage_factors
 from qiskit_cvdv_lchs.routes.splitting import Splitting
-from qiskit_cvdv_lchs.routes.terms.base import Term
 from qiskit_cvdv_lchs.support.arrays import Array
 
 
@@ -26,15 +25,6 @@ def stage_lengths(order: int) -> list[float]:
     outer = 1 / (4 - 4 ** (1 / (order - 1)))
     lengths = (outer, outer, 1 - 4 * outer, outer, outer)
     return [length * inner for length in lengths for inner in stage_lengths(order - 2)]
-
-
-def _stages(terms: Sequence[Term], angles: Array, order: int) -> tuple[Factor, ...]:
-    """Return the factors of stages in which term j gets the angle angles[stage, j]."""
-    factors = []
-    for row in (angles if order == 1 else angles / 2).tolist():
-        sweep = list(map(Factor, terms, row))
-        factors += sweep if order == 1 else sweep + sweep[::-1]
-    return tuple(merged_factors(factors))
 
 
 @dataclass(frozen=True)
@@ -49,9 +39,10 @@ class Suzuki(Scheme):
 
     def blocks(self, splitting: Splitting, steps: int, time: float) -> tuple[Block, ...]:
         lengths = np.array(stage_lengths(self.order)) * (time / steps)
+        stages = partial(stage_factors, symmetric=self.order > 1)
         if splitting.signals is None:
             return tuple(
-                Block(_stages(part, np.outer(lengths, np.ones(len(part))), self.order), steps)
+                Block(stages(part, np.outer(lengths, np.ones(len(part)))), steps)
                 for part in splitting.parts
             )
         # Weighing each stage by the integral of the signal over it keeps the formula's order.
@@ -65,7 +56,7 @@ class Suzuki(Scheme):
             for signal in set(splitting.signals)
         }
         angles = np.reshape([integrals[s] for s in splitting.signals], (-1, len(edges) - 1))
-        return (Block(_stages(splitting.terms, angles.T, self.order), 1),)
+        return (Block(stages(splitting.terms, angles.T), 1),)
 
     def branch_bounds(self, splitting: Splitting, steps: int, time: float, nodes: Array) -> Array:
         if splitting.signals is not None:
@@ -83,7 +74,7 @@ class Suzuki(Scheme):
         return self._constant(splitting).imaginary * self._step_factor(steps, time)
 
     def _constant(self, splitting: Splitting) -> StepConstant:
-        return step_constant(splitting, self.order, sum(map(abs, stage_lengths(self.order))))
+        return step_constant(splitting, self.order, tuple(stage_lengths(self.order)))
 
     def _step_factor(self, steps: int, time: float) -> float:
         return time * (time / steps) ** self.order

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.errors import InputError, LCHSError, LCHSWarning
+from qiskit_cvdv_lchs.errors import InputError, LCHSError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas import accuracy
-from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
+from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings, first_formulas
 from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.formulas.options import Scope
 from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
@@ -28,6 +29,7 @@ from qiskit_cvdv_lchs.planning.thresholds import (
     PARAMETER_REACH,
 )
 from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.routes.base import ROUTES, RouteRequest
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.support.arrays import spectral_norm
 
@@ -39,7 +41,7 @@ def plan_around_kernel(problem: Problem, kernel: Kernel, scope: Scope) -> Plan:
         plan = Plan(problem, kernel, damped, compared=compared_costs(problem, [damped]))
     else:
         kernel = kernel.for_any_evolution(LEAST_KERNEL_SHARE * problem.tolerance)
-        formulas = candidate_formulas(problem, scope, splittings)
+        formulas = _formulas_within(problem, kernel, scope, splittings)
         formula = _formula_for(problem, kernel, formulas, scope)
         compared = compared_costs(problem, [formula, *formulas])
         plan = Plan(problem, kernel, formula, compared=compared)
@@ -82,6 +84,31 @@ def _splittings_for(problem: Problem, kernel: Kernel, scope: Scope) -> list[Spli
     return candidate_splittings(problem, plain if plain.routes else scope, promised=False)
 
 
+def _formulas_within(
+    problem: Problem, kernel: Kernel, scope: Scope, splittings: list[Splitting]
+) -> list[Formula]:
+    """Return the candidates. Complex steps and fits join only if the kernel covers them."""
+    real = tuple(scheme for scheme in scope.schemes if not scheme.complex_steps)
+    formulas = candidate_formulas(problem, replace(scope, schemes=real), splittings)
+    if kernel.interval is None or formulas[0].splitting.exact or real == scope.schemes:
+        return formulas
+    low, high = kernel.interval
+    others: list[Formula] = []
+    with suppress(LCHSError):
+        fitted = ROUTES["fitted"].checked_split(RouteRequest(problem, scope.max_work_qubits))
+        others.append(Formula.exact(fitted, problem.time))
+    tilted = replace(scope, schemes=tuple(each for each in scope.schemes if each.complex_steps))
+    if first_formulas(splittings, tilted, problem.time):
+        with suppress(OutOfReachError):
+            others += candidate_formulas(problem, tilted, splittings)
+    margin = problem.tolerance / 100
+    for formula in others:
+        start, end = formula.frequencies
+        if low - margin <= start and end <= high + margin:
+            formulas.insert(0 if formula.cost < formulas[0].cost else len(formulas), formula)
+    return formulas
+
+
 def _single_damping(
     problem: Problem, kernel: Kernel, splittings: list[Splitting]
 ) -> Formula | None:
@@ -105,6 +132,9 @@ def _formula_for(
     def added_error(formula: Formula) -> float:
         if formula.splitting.signals:
             return accuracy.imaginary_time_error(problem, formula)
+        if formula.scheme.complex_steps:
+            # It is here only because the kernel covers its frequencies.
+            return accuracy.imaginary_time_error(problem, formula)
         bound = accuracy.trotter_bound(problem, kernel, formula)
         measurable = accuracy.can_measure(problem, formula, accuracy.num_branches(kernel))
         if bound <= target or not measurable or (exact := exact_block()) is None:
@@ -115,7 +145,9 @@ def _formula_for(
         return min(formulas, key=lambda formula: max(added_error(formula), target))
     best = None
     for formula in formulas:
-        if steps := least_steps(formula, added_error, target, best.cost if best else math.inf):
+        if formula.splitting.exact:
+            best = min(best or formula, formula, key=lambda each: each.cost)
+        elif steps := least_steps(formula, added_error, target, best.cost if best else math.inf):
             best = formula.with_steps(steps)
     if best is None:
         raise too_many_steps(problem, formulas[0])

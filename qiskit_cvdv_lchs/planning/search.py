@@ -11,9 +11,9 @@ from functools import partial
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.formulas import accuracy
-from qiskit_cvdv_lchs.formulas.accuracy import ideal_error
 from qiskit_cvdv_lchs.formulas.candidates import first_formulas
 from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.grounds import GROUNDS, Assurance, assure, ideal_error
 from qiskit_cvdv_lchs.formulas.options import Scope
 from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
 from qiskit_cvdv_lchs.kernels.base import Kernel
@@ -63,8 +63,9 @@ def candidate_formulas(
 
 def _cost_with_margin(problem: Problem, formula: Formula) -> float:
     """Return what a formula may come to cost with a real kernel."""
-    margin = thresholds.HIGH_ORDER_STEP_MARGIN if formula.order > 2 else thresholds.STEP_MARGIN
-    if formula.splitting.opening:
+    backwards = formula.order > 2 and not formula.scheme.complex_steps
+    margin = thresholds.HIGH_ORDER_STEP_MARGIN if backwards else thresholds.STEP_MARGIN
+    if formula.splitting.opening and not formula.splitting.fitted_steps:
         # A change of variables widens the kernel, whose cost can then outweigh the formula's.
         return margin * (formula.cost + thresholds.WIDE_KERNEL_COST) * _attempts(problem, formula)
     return margin * _weighed_cost(problem, formula)
@@ -98,7 +99,7 @@ class Search:
         self._target = (1 - RESERVE) * problem.budget
         self._refusals: list[OutOfReachError] = []
         self._misses: list[tuple[float, Plan]] = []
-        self._errors: dict[tuple[object, ...], float] = {}
+        self._assured: dict[tuple[object, ...], Assurance] = {}
 
     def best(self, splittings: Sequence[Splitting]) -> Plan:
         """Return the best plan on these splittings."""
@@ -129,7 +130,7 @@ class Search:
                     # Its gates are worked out here, where a limit on them can still be caught.
                     _ = formula.cost
                     if (error := accuracy.error_bound(problem, kernel, formula)) <= self._target:
-                        yield Plan(problem, kernel, formula, error)
+                        yield Plan(problem, kernel, formula, error, ground="proof")
 
     def _cost(self, plan: Plan) -> float:
         return gate_cost(plan.formula.cost, plan.kernel, self._problem.norm)
@@ -176,7 +177,9 @@ class Search:
             if (final := self._with_enough_steps(formula, kernels, ceiling)) is not None:
                 error = self._error(kernels, final)
                 if error <= self._target:
-                    yield Plan(problem, kernel, final, error)
+                    grounds = {self._assurance(each, final).ground for each in kernels}
+                    weakest = next(ground for ground in GROUNDS[::-1] if ground in grounds)
+                    yield Plan(problem, kernel, final, error, ground=weakest)
                 elif self._fixed_steps:
                     self._misses.append((error, Plan(problem, kernel, final)))
 
@@ -194,13 +197,13 @@ class Search:
         return formula
 
     def _error(self, kernels: list[Kernel], formula: Formula) -> float:
-        keys = [(kernel, formula.splitting, formula.scheme, formula.steps) for kernel in kernels]
-        for kernel, key in zip(kernels, keys, strict=True):
-            if key not in self._errors:
-                self._errors[key] = accuracy.assured_error(
-                    self._problem, kernel, formula, self._target
-                )
-        return max(self._errors[key] for key in keys)
+        return max(self._assurance(kernel, formula).error for kernel in kernels)
+
+    def _assurance(self, kernel: Kernel, formula: Formula) -> Assurance:
+        key = kernel, formula.splitting, formula.scheme, formula.steps
+        if key not in self._assured:
+            self._assured[key] = assure(self._problem, kernel, formula, self._target)
+        return self._assured[key]
 
     def _intervals(self, formula: Formula) -> list[Interval]:
         """Return the intervals worth a fit: the spectrum, and what the factors can add up to.

@@ -12,6 +12,10 @@ from qiskit_cvdv_lchs.kernels.family import family_for
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.support.arrays import Interval
 
+# On a narrow interval the first fit is near its least scale. In fits of widths from 1 to 12, a
+# larger one paid only where the evolution's cost times the width was over 16 times the kernel's.
+_LARGER_PAYS_FROM = 16
+
 
 def kernel_cost(kernel: Kernel) -> int:
     """Return the planner's cost of preparing and postselecting a kernel."""
@@ -54,6 +58,12 @@ class KernelFitter:
                 return self._fit((low, low + shared_width), tolerance, self._family.size(shared))
         kernels = [first := self._fit((low, low + width), tolerance, None)]
         larger = evolution_cost > kernel_cost(first)
+        if (
+            larger
+            and self._options.postselection != "shaped"
+            and (evolution_cost * width < _LARGER_PAYS_FROM * kernel_cost(first))
+        ):
+            return first
         if size := self._family.other_size(self._options, first, width, tolerance, larger=larger):
             with contextlib.suppress(OutOfReachError):
                 kernels.append(self._fit((low, low + width), tolerance, size))

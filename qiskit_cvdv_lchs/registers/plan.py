@@ -9,6 +9,7 @@ from qiskit_cvdv_lchs.circuits.layout import Layout
 from qiskit_cvdv_lchs.circuits.ops import Op, neighbours_merged, scaled
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.grounds import Ground
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
 from qiskit_cvdv_lchs.support import limits
@@ -29,6 +30,7 @@ class Plan:
             own kernel or step count decides the error.
         compared: Each route that was weighed, with the planner's cost of its gates.
         fixed_layout: The qubits, if they are those of another plan for the same gate.
+        ground: What `error` rests on.
     """
 
     problem: Problem
@@ -37,6 +39,7 @@ class Plan:
     error: float | None = None
     compared: tuple[tuple[str, int], ...] = ()
     fixed_layout: Layout | None = None
+    ground: Ground | None = None
 
     @property
     def layout(self) -> Layout:
@@ -56,7 +59,8 @@ class Plan:
     def at_time(self, time: float) -> Plan:
         """Return the same choices for another time."""
         problem, formula = replace(self.problem, time=time), replace(self.formula, time=time)
-        return replace(self, problem=problem, formula=formula, error=None).with_kernel(self.kernel)
+        moved = replace(self, problem=problem, formula=formula, error=None, ground=None)
+        return moved.with_kernel(self.kernel)
 
     @property
     def is_single_damping(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.formulas.figures import Figure, conditional_infidelities
+from qiskit_cvdv_lchs.formulas.grounds import assure
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.registers.base import Lowering
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
@@ -152,7 +153,7 @@ class ErrorFigures:
         if self._circuit_block is not None and self._made_block is not None:
             return _measured(spectral_norm(self._circuit_block - self._made_block) / self._scale)
         by_triangle = (self.total.value + self.model.value) / self._scale + self.synthesis.value
-        return _bound(min(self.trotter_bound.value, by_triangle))
+        return min(self.trotter_bound, self._from_total(by_triangle))
 
     @cached_property
     def total(self) -> Figure:
@@ -165,7 +166,20 @@ class ErrorFigures:
             bound = min(
                 bound, accuracy.error_bound(self._problem, self._target, self._formula) + inexact
             )
-        return _bound(min(bound, self._worst))
+        proved = _bound(min(bound, self._worst))
+        if self._plan.ground != "random vectors":
+            return proved
+        planned = self._plan.error
+        if self._target is not self._plan.kernel:
+            error, ground = assure(self._problem, self._target, self._formula, self._problem.budget)
+            planned = error if ground else None
+        if planned is None:
+            return proved
+        return min(proved, Figure(planned + self._scale * self.synthesis.value, "probable bound"))
+
+    def _from_total(self, bound: float) -> Figure:
+        """Return a bound that follows from the total error, and so is no surer than that."""
+        return _bound(bound) if self.total.kind == "measured" else Figure(bound, self.total.kind)
 
     @property
     def relative(self) -> Figure:
@@ -184,7 +198,7 @@ class ErrorFigures:
     def fixed_scale(self) -> Figure:
         """The paper's ε_F: the total error in the Frobenius norm, relative."""
         if self._columns is None:
-            return _bound(
+            return self._from_total(
                 self.total.value
                 / max(
                     self._least_gain,
@@ -205,7 +219,7 @@ class ErrorFigures:
     def worst_infidelity(self) -> Figure:
         """The largest infidelity of the postselected state, over the basis inputs."""
         if self._columns is None:
-            return _bound(min(1.0, self.total.value / max(self._least_gain, 1e-300)) ** 2)
+            return self._from_total(min(1.0, self.total.value / max(self._least_gain, 1e-300)) ** 2)
         return _measured(conditional_infidelities(*self._columns).max())
 
     def success_probability(self) -> dict[str, float | str]:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.formulas.random_vectors import FAILURE_PROBABILITY
 from qiskit_cvdv_lchs.registers.base import Lowering
 from qiskit_cvdv_lchs.reporting import report_text
 from qiskit_cvdv_lchs.reporting.error_figures import ERROR_NAMES, ErrorFigures
@@ -62,6 +63,7 @@ def describe(lowering: Lowering) -> dict[str, Any]:
         "certified_error": plan.kernel.certified_error,
     } | lowering.kernel_description()
     unbound, exact = lowering.stretch is not None, formula.splitting.exact
+    fitted_steps = formula.splitting.fitted_steps
     body = {
         "method": lowering.method,
         "size": problem.generator.size,
@@ -74,7 +76,10 @@ def describe(lowering: Lowering) -> dict[str, Any]:
         "route": {
             "splitting": formula.splitting.name,
             "order": None if exact else formula.order,
-            "steps": None if exact else formula.steps,
+            "steps": fitted_steps if exact else formula.steps,
+            "scheme": "fitted" if fitted_steps else None if exact else formula.scheme.name,
+            "ground": plan.ground,
+            "failure_probability": FAILURE_PROBABILITY if plan.ground == "random vectors" else None,
             "compared": dict(plan.compared),
             "classical": formula.splitting.classical,
         },

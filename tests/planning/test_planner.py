@@ -1,8 +1,11 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 from qiskit import transpile
-from qiskit.quantum_info import SparsePauliOp, random_pauli_list
+from qiskit.quantum_info import SparsePauliOp, random_clifford, random_pauli_list
 from scipy import sparse
+from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_cvdv_lchs import (
@@ -17,6 +20,7 @@ from qiskit_cvdv_lchs import (
     models,
     solve,
 )
+from tests.formulas.large_circuits import conjugated_by, error_of_the_gates, error_on_clusters
 from tests.tools import (
     NON_NORMAL,
     error_on_aer,
@@ -36,8 +40,9 @@ def native_counts(gate):
 @pytest.mark.parametrize(
     ("model", "tolerance", "most_cx", "most_cd"),
     [
-        (models.heat(32), 5e-3, 600, 60),
-        (models.advection_diffusion(32), 5e-3, 800, 60),
+        (models.heat(32), 5e-3, 220, 20),
+        (models.advection_diffusion(32), 5e-3, 260, 20),
+        (models.advection_diffusion(32), 1e-6, 700, 50),
         (models.heat(32, boundary="periodic"), 1e-6, 120, 31),
     ],
 )
@@ -51,19 +56,28 @@ def test_small_circuits_from_the_model_and_from_its_matrix(model, tolerance, mos
 
 
 @pytest.mark.parametrize(
-    ("make", "points", "most_cx"),
+    ("make", "shape", "tolerance", "most_cx"),
     [
-        (models.heat, 2**20, 5000),
-        (models.advection_diffusion, 2**20, 8000),
-        (models.heat, (1024, 1024), 8000),
+        (models.heat, (2**20,), 5e-3, 1500),
+        (models.heat, (2**20,), 1e-8, 25_000),
+        (models.advection_diffusion, (2**20,), 5e-3, 1500),
+        (models.heat, (1024, 1024), 5e-3, 1500),
     ],
 )
-def test_a_million_points_compile_with_a_rigorous_bound(make, points, most_cx):
-    gate = LCHSGate(make(points), 1.0, tolerance=5e-3)
+def test_a_million_points_compile_with_a_rigorous_bound(make, shape, tolerance, most_cx):
+    gate = LCHSGate(make(shape), 1.0, tolerance=tolerance)
     report = gate.report()
     assert native_counts(gate)["cx"] == report["resources"]["cx"] <= most_cx
-    assert report["error_kinds"]["relative"] == "bound"
-    assert report["errors"]["relative"] <= 5e-3
+    assert (report["route"]["ground"], report["error_kinds"]["total"]) == ("proof", "bound")
+    # A point spreads over a few sites only, so a window of 40 holds the exact solution.
+    column = expm(-make(40).to_matrix())
+    errors = []
+    for first, site in ((0, 0), (shape[0] // 2 - 20, 19), (shape[0] - 40, 38)):
+        window = np.ravel_multi_index(np.ix_(*[first + np.arange(40)] * len(shape)), shape).ravel()
+        exact = reduce(np.kron, [column[:, site]] * len(shape))
+        start = np.ravel_multi_index([first + site] * len(shape), shape)
+        errors.append(error_of_the_gates(gate, start, window, exact))
+    assert report["errors"]["total"] / 20 < max(errors) <= report["errors"]["total"] <= tolerance
 
 
 @pytest.mark.parametrize(
@@ -87,7 +101,8 @@ def test_grids_too_large_to_measure_keep_the_tolerance(model):
     start = unit_vector(model.size) + 0.1
     result = solve(model, start, 1.0, backend="branches")
     matrix = model.to_sparse()
-    if result.report["route"]["splitting"] == "spectral":
+    if abs(matrix).max() > 1e4:
+        # The stiff ring, on which SciPy would take minutes.
         exact = np.fft.ifft(np.exp(-np.fft.fft(matrix[[0]].toarray()[0])) * np.fft.fft(start))
     else:
         exact = expm_multiply(-matrix, start)
@@ -108,18 +123,29 @@ def spin_chain(num_qubits):
     return SparsePauliOp.from_sparse_list(bonds + fields, num_qubits)
 
 
-@pytest.mark.parametrize(
-    "operator",
-    [
-        spin_chain(30),
-        SparsePauliOp(random_pauli_list(30, 200, seed=0), random_complex(200, 0) / 100),
-    ],
-)
-def test_200_terms_on_30_qubits_compile(operator):
+def test_200_local_terms_on_30_qubits_keep_their_bound():
+    # Five chains that do not touch, so that SciPy can follow each of them.
+    chain = spin_chain(6) + SparsePauliOp.from_sparse_list([("Y", [q], 0.02) for q in range(6)], 6)
+    places = [range(first, 30, 5) for first in range(5)]
+    operator = SparsePauliOp.sum([chain.apply_layout(list(place), 30) for place in places])
     assert len(operator) >= 200
-    report = LCHSGate(operator, 0.5, tolerance=1e-2).report()
+    gate = LCHSGate(operator, 0.5, tolerance=1e-2)
+    total = gate.report()["errors"]["total"]
+    error, norm = error_on_clusters(gate, operator, places)
+    assert total / 100 < error <= total <= 1e-2 * norm
+
+
+def test_200_long_strings_on_30_qubits_keep_their_bound():
+    # A sum on six qubits, which a Clifford circuit spreads over all thirty.
+    small = SparsePauliOp(random_pauli_list(6, 200, seed=0), random_complex(200, 0) / 100)
+    disguise = random_clifford(30, seed=0)
+    operator = conjugated_by(small.apply_layout(list(range(6)), 30), disguise)
+    gate = LCHSGate(operator, 0.5, tolerance=1e-2)
+    report = gate.report()
     assert report["route"]["splitting"] == "grouped"
-    assert report["errors"]["relative"] <= 1e-2
+    error, norm = error_on_clusters(gate, operator, [range(6)], disguise.adjoint())
+    # The bound adds up the weights of thousands of commutators that largely cancel.
+    assert report["errors"]["total"] / 2000 < error <= report["errors"]["total"] <= 1e-2 * norm
 
 
 def test_a_pauli_sum_too_large_to_diagonalise_keeps_the_tolerance():
@@ -149,8 +175,10 @@ def test_groups_cost_less_than_single_ladders():
 
 def test_the_report_names_the_cheapest_route():
     route = LCHSGate(models.heat(32), 1.0, tolerance=5e-3).report()["route"]
-    assert route["splitting"] == min(route["compared"], key=route["compared"].get) == "stencil"
-    assert LCHSGate(models.heat(32), 1.0, tolerance=1e-6).report()["route"]["steps"] is None
+    assert route["splitting"] == min(route["compared"], key=route["compared"].get) == "fitted"
+    assert (route["scheme"], route["steps"], route["ground"]) == ("fitted", 3, "proof")
+    route = LCHSGate(models.heat(8), 1.0, tolerance=1e-6).report()["route"]
+    assert (route["splitting"], route["scheme"], route["steps"]) == ("spectral", None, None)
 
 
 @pytest.mark.parametrize("points", [4, 16])
@@ -221,14 +249,13 @@ def test_a_given_kernel_that_is_far_off_draws_a_warning():
     ("generator", "options", "words"),
     [
         (NON_NORMAL, {"tolerance": 1e-15}, "rounding floor"),
-        (models.advection_diffusion(32, spacing=0.03), {}, "width 4"),
-        ([[1, 100], [0, 1]], {}, "success probability is too small"),
+        ([[1, 100], [0, 1]], {"synthesis": Trotter()}, "success probability is too small"),
         (-1e4 * np.eye(2), {}, "range of floating point"),
         ([[0, 1e200], [0, 0]], {}, "rescale"),
         (NON_NORMAL * 5, {"tolerance": 1e-9, "synthesis": Trotter(order=1)}, "steps"),
         (NON_NORMAL * 5, {"kernel": KernelFit(max_coefficients=2)}, "coefficients"),
-        (models.heat((100, 100)), {}, "aligned"),
-        (models.heat(1024), {"synthesis": Spectral()}, "change of basis"),
+        (models.heat((300, 300)), {}, "aligned"),
+        (models.heat(2048), {"synthesis": Spectral()}, "change of basis"),
     ],
 )
 def test_what_is_out_of_reach_is_refused_with_its_figure(generator, options, words):
