@@ -21,8 +21,9 @@ from qiskit_cvdv_lchs.support.arrays import Array, frozen, spectral_norm
 _MAX_ITERATIONS = 60
 # A fit is given up when this many iterations have not taken a tenth off its error.
 _PATIENCE = 5
-# At this weight, 2% more scale counts about as much as the error that is aimed at.
-_SCALE_WEIGHT = 140.0
+# At this weight, 1.5% more scale counts about as much as the error that is aimed at. A fit of
+# more steps stalls under so stiff a penalty, and gets half of it.
+_SCALE_WEIGHT, _MOST_STIFF_STEPS = 220.0, 6
 # The imaginary parts of the first steps' lengths, over their real parts.
 _TILT = 0.75
 
@@ -166,7 +167,8 @@ def fitted_layers(chain: Axis, steps: int, aim: float, repeats: int) -> Layers:
     times, which multiplies what it has above that. The fit is deterministic.
     """
     exponent, ring = chain.to_matrix(), bool(chain.forward[-1] or chain.backward[-1])
-    fit = _Fit(linalg.expm(-exponent), steps, _SCALE_WEIGHT * aim * repeats, ring=ring)
+    weight = _SCALE_WEIGHT / (1 + (steps > _MOST_STIFF_STEPS))
+    fit = _Fit(linalg.expm(-exponent), steps, weight * aim * repeats, ring=ring)
     point, ridge = fit.point(_tilted_strang(exponent, steps)), 1e-3
     costs = [math.inf] * _PATIENCE
     for _ in range(_MAX_ITERATIONS):
