@@ -13,7 +13,8 @@ unrelated.cx(0, 1)
 transpile(unrelated, basis_gates=["cz", "u"])
 assert not {"bosonic_qiskit", "matplotlib"} & set(sys.modules)
 assert set(high_level_synthesis_plugin_names("lchs")) == {"default", "cvdv", "dv"}
-assert set(high_level_synthesis_plugin_names("kernel_state")) == {"default", "law_eberly", "snap"}
+state_plugins = set(high_level_synthesis_plugin_names("kernel_state"))
+assert state_plugins == {"default", "law_eberly", "snap", "ecd"}
 assert "cvdv_lchs" in list_stage_plugins("init")
 
 

@@ -13,12 +13,14 @@ from qiskit_cvdv_lchs.circuits.layout import Layout
 from qiskit_cvdv_lchs.circuits.loading import vector_ops
 from qiskit_cvdv_lchs.circuits.ops import inverted
 from qiskit_cvdv_lchs.circuits.simulator import preparation_circuit
-from qiskit_cvdv_lchs.errors import InputError
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.gates.base import PluginGate
+from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.sampling import squeezed_state
 from qiskit_cvdv_lchs.kernels.settings import cutoff_for
 from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, default_preparation
+from qiskit_cvdv_lchs.preparations.ecd_gates import variant_of
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for, vector_norm
 
@@ -48,6 +50,11 @@ class KernelStateGate(PluginGate):
         if isinstance(state, OscillatorKernel):
             cutoff = state.with_cutoff(fock_cutoff or state.fock_cutoff).fock_cutoff
             state = ModeState(state.coefficients, state.r_prime, cutoff, tolerance)
+        elif isinstance(state, Kernel):
+            raise InputTypeError(
+                f"state is a {type(state).__name__}, which holds no state of an oscillator alone; "
+                "give an OscillatorKernel or Fock amplitudes, or pass this kernel to an LCHSGate"
+            )
         elif not isinstance(state, ModeState):
             state = _from_amplitudes(state, fock_cutoff, tolerance)
         self._state: ModeState = state
@@ -109,7 +116,7 @@ def state_circuit(
     if simulator:
         return preparation_circuit(inverted(ops) if variant.inverted else ops, layout)
     allowance = state.tolerance / 4 if protect else np.inf
-    return build_circuit(protected(elementary(variant.applied(ops, layout)), allowance), layout)
+    return build_circuit(protected(elementary(variant_of(ops, variant, layout)), allowance), layout)
 
 
 def loading_circuit(gate: KernelStateGate) -> QuantumCircuit:

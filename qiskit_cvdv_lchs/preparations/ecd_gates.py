@@ -33,7 +33,13 @@ class Ancilla:
     def release(self, state: Array) -> list[Op]:
         """Return the gates that take a state of the qubit to |0⟩, phase included."""
         ops = self._turn_to_zero(state)
-        return ops + global_phase_ops(-cmath.phase(np.vdot(self._frame[:, 0], state)))
+        phase = cmath.phase(np.vdot(self._frame[:, 0], state))
+        self._frame = self._frame * cmath.exp(1j * phase)
+        return ops + global_phase_ops(-phase)
+
+    def as_turned(self, states: Array) -> Array:
+        """Return states with the qubit last, as the rotations written so far leave them."""
+        return np.asarray(states @ self._frame.conj())
 
     def _turn_to_zero(self, state: Array) -> list[Op]:
         zero, one = self._frame.conj().T @ state

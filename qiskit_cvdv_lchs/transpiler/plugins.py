@@ -67,6 +67,12 @@ class SnapPlugin(_Plugin):
     method = "snap"
 
 
+class ECDPlugin(_Plugin):
+    """`kernel_state.ecd`: cD and qubit rotations, with options `layers`, `seed`, `infidelity`."""
+
+    method = "ecd"
+
+
 class SourceIntegralPlugin(_Plugin):
     """`source_integral.default`: two oscillators and qubits."""
 
