@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from qiskit_cvdv_lchs.cli.conflicts import FIT_FLAGS, FORMULA_FLAGS, OSCILLATOR_FLAGS, refuse
+from qiskit_cvdv_lchs.cli.conflicts import (
+    FIT_FLAGS,
+    FORMULA_FLAGS,
+    NOISE_FLAGS,
+    OSCILLATOR_FLAGS,
+    refuse,
+)
 from qiskit_cvdv_lchs.cli.parser import Arguments
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.formulas.options import Dilation, Spectral, Trotter
@@ -13,6 +19,7 @@ from qiskit_cvdv_lchs.kernels.family import load_kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, default_preparation
 from qiskit_cvdv_lchs.registers.base import DEFAULT_METHOD, REGISTERS, register_of
+from qiskit_cvdv_lchs.simulation.noise import Noise
 
 _WITHOUT_A_FORMULA = {"spectral": Spectral(), "dilation": Dilation()}
 
@@ -43,10 +50,37 @@ def lowering_options(arguments: Arguments, kernel: Kernel | KernelFit | None) ->
     }
 
 
+def noise_options(arguments: Arguments) -> dict[str, Noise]:
+    """Return `noise`, if any flag sets it."""
+    if not (figures := arguments.given(*NOISE_FLAGS)):
+        return {}
+    if "durations" in figures:
+        figures["durations"] = _durations(figures["durations"])
+    make = Noise.cavity if figures.pop("noise", None) else Noise
+    return {"noise": make(**figures)}
+
+
+def _durations(words: list[str]) -> dict[str, float]:
+    durations: dict[str, float] = {}
+    for word in words:
+        kind, _, seconds = word.partition("=")
+        if kind in durations:
+            raise InputError(f"--durations has two values for {kind}")
+        try:
+            durations[kind] = float(seconds)
+        except ValueError:
+            raise InputError(
+                f"--durations takes words such as cD=1.2e-6, but has {word!r}"
+            ) from None
+    return durations
+
+
 def _saved_kernel(arguments: Arguments) -> Kernel:
     kernel = load_kernel(arguments.kernel)
     if not (register := register_of(kernel)).num_qumodes:
         if arguments.method not in (None, register.name):
             raise InputError(f"{arguments.kernel} holds a kernel of qubits; use --method dv")
         refuse(arguments, OSCILLATOR_FLAGS, "does not apply to a kernel of qubits")
+    if kernel.gates != "any":
+        refuse(arguments, ("preparation",), "does not apply to a kernel that is its own gates")
     return kernel

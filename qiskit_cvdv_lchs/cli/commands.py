@@ -28,14 +28,12 @@ def _solve(arguments: Arguments) -> tuple[str, bool]:
 
     from qiskit_cvdv_lchs.cli import circuit_options
     from qiskit_cvdv_lchs.cli.outcome import Outcome
-    from qiskit_cvdv_lchs.simulation.noise import Noise
     from qiskit_cvdv_lchs.solver import solve
 
     options = circuit_options.gate_options(arguments)
     options |= circuit_options.lowering_options(arguments, options["kernel"])
     options |= arguments.given("backend", "shots", "seed", "amplify")
-    if noise := arguments.given(*NOISE_FLAGS):
-        options["noise"] = Noise(**noise)
+    options |= circuit_options.noise_options(arguments)
     results = solve(equation.generator, equation.initial, times, source=equation.source, **options)
     outcome = Outcome(equation, results, options)
 

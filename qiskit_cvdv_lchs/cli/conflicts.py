@@ -6,11 +6,21 @@ from qiskit_cvdv_lchs.cli.parser import READER_FLAGS, Arguments, flag
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.support import checks, limits
 
-INPUT_FILES = ("matrix", "initial", "source")
+INPUT_FILES = ("matrix", "initial", "source", "overlap")
 FORMULA_FLAGS = ("order", "steps", "splitting")
-FIT_FLAGS = ("postselection", "num_coefficients", "max_squeezing")
-NOISE_FLAGS = ("lumped_loss", "cavity_lifetime", "dephasing_time", "readout_error")
-OSCILLATOR_FLAGS = ("preparation", *NOISE_FLAGS)
+_FOCK_FIT_FLAGS = ("postselection", "num_coefficients", "max_squeezing")
+_ECD_FIT_FLAGS = ("max_gates", "max_photons", "max_displacement")
+FIT_FLAGS = (*_FOCK_FIT_FLAGS, "gates", *_ECD_FIT_FLAGS)
+_OSCILLATOR_NOISE_FLAGS = (
+    "noise",
+    "lumped_loss",
+    "cavity_lifetime",
+    "dephasing_time",
+    "readout_error",
+    "time_per_amplitude",
+)
+NOISE_FLAGS = (*_OSCILLATOR_NOISE_FLAGS, "qubit_t1", "qubit_t2", "durations", "readout_time")
+OSCILLATOR_FLAGS = ("preparation", *_OSCILLATOR_NOISE_FLAGS)
 
 _GRID_FLAGS = ("points", "boundary", "exchange", "spacing")
 _HEAT_FLAGS = (*_GRID_FLAGS, "boundary_values", "diffusivity", "reaction")
@@ -42,11 +52,17 @@ def check_flags(arguments: Arguments) -> None:
         refuse(arguments, (*FIT_FLAGS, *OSCILLATOR_FLAGS), "does not apply to --method dv")
     if arguments.kernel is not None:
         refuse(arguments, FIT_FLAGS, "steers a fit, and --kernel is used as it is")
+    if arguments.gates == "ecd":
+        refuse(arguments, (*_FOCK_FIT_FLAGS, "preparation"), "does not apply to --gates ecd")
+    else:
+        refuse(arguments, _ECD_FIT_FLAGS, "has no effect without --gates ecd")
     if arguments.backend == "branches":
         reason = "needs a circuit to run, and --backend branches runs none"
         refuse(arguments, ("shots", "amplify", *NOISE_FLAGS), reason)
     if arguments.shots is None:
-        refuse(arguments, ("seed",), "has no effect without --shots")
+        refuse(arguments, ("seed", "overlap"), "has no effect without --shots")
+    if arguments.overlap is not None:
+        refuse(arguments, NOISE_FLAGS, "does not reach the controlled gate that --overlap runs")
     if len(arguments.time) > 1:
         if arguments.command != "solve":
             raise InputError(f"{arguments.command} takes one --time; only solve takes several")

@@ -31,6 +31,7 @@ class Equation:
         source: b, without what boundary values add.
         words: How to name the equation, the start and any source in a summary.
         is_real: Whether A, u(0) and b are real, so that the exact solution is.
+        weights: A vector w whose overlap with u is wanted.
     """
 
     generator: Any
@@ -38,6 +39,7 @@ class Equation:
     source: Array | None
     words: dict[str, str]
     is_real: bool
+    weights: Array | None = None
 
     def exact(self, time: float) -> Array | None:
         """Return u(t) from SciPy, or None if that would take too long."""
@@ -70,11 +72,12 @@ def read_equation(arguments: Arguments) -> Equation:
     remedy = "use a smaller problem, or compile, which holds no vector"
     limits.require_at_most("the length of the solution", size, limits.MAX_DIMENSION, remedy)
     limits.require_memory(f"a solution of {size:,} entries", _BYTES_PER_ENTRY * size, remedy)
-    paths = arguments.given("initial", "source")
+    paths = arguments.given("initial", "source", "overlap")
     vectors = {
         name: read_vector(path, size=size, **_reader_options(arguments, name))
         for name, path in paths.items()
     }
+    weights = vectors.pop("overlap", None)
     generator = _model(arguments) if matrix is None else matrix
     words = {"equation": _description(arguments, size), "start": "", "source": paths.get("source")}
     if "initial" in vectors:
@@ -85,7 +88,7 @@ def read_equation(arguments: Arguments) -> Equation:
     arrays = [*vectors.values(), *([] if matrix is None else [matrix])]
     is_real = not any(np.iscomplexobj(values) and abs(values.imag).max() for values in arrays)
     named = {key: text for key, text in words.items() if text}
-    return Equation(generator, initial, vectors.get("source"), named, is_real)
+    return Equation(generator, initial, vectors.get("source"), named, is_real, weights)
 
 
 def _reader_options(arguments: Arguments, file: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from qiskit_cvdv_lchs.preparations.base import PREPARATIONS
 from qiskit_cvdv_lchs.registers.base import REGISTERS
 from qiskit_cvdv_lchs.reporting.report import describe
 from qiskit_cvdv_lchs.reporting.report_text import kernel_text, route_text
+from qiskit_cvdv_lchs.simulation.noise import Noise
 from qiskit_cvdv_lchs.simulation.results import NoisySolution, Solution, Trajectory
 from qiskit_cvdv_lchs.simulation.shots import SampledSolution
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "qiskit-cvdv-lchs solution"
-VERSION = 1
+VERSION = 2
 
 _SHOWN_ENTRIES = 9
 _FIGURE_TITLES = {
@@ -34,7 +36,9 @@ _FIGURE_TITLES = {
     "accepted": "accepted",
     "success_probability": "success probability",
     "norm": "norm",
+    "overlap": "overlap",
     "fidelity": "fidelity",
+    "duration": "seconds",
     "error": "error against SciPy",
     "promised_error": "promised",
 }
@@ -55,7 +59,19 @@ class Outcome:
     @cached_property
     def _figures(self) -> list[dict[str, Any]]:
         """The entries of the JSON that differ from time to time."""
-        return [_figures(*pair) for pair in zip(self.results, self._exact, strict=True)]
+        pairs = zip(self.results, self._exact, strict=True)
+        return [_figures(result, exact) | self._asked_for(result) for result, exact in pairs]
+
+    def _asked_for(self, result: Any) -> dict[str, Any]:
+        """Return the entries that only some flags bring."""
+        figures: dict[str, Any] = {}
+        if self.equation.weights is not None:
+            value, error = result.overlap(self.equation.weights)
+            figures |= {"overlap": _parts(np.array(value)), "overlap_standard_error": error}
+        if noise := self.options.get("noise"):
+            gates = noise.timetable(result.circuit)
+            figures["duration"] = math.fsum(gate.duration for gate in gates)
+        return figures
 
     def document(self) -> dict[str, Any]:
         """Return the JSON. With several times, each entry that depends on the time is a list."""
@@ -109,6 +125,8 @@ class Outcome:
             "kernel": kernel_text(chosen),
             "run": run,
         }
+        if (noise := self.options.get("noise")) and (assumed := _assumed_kinds(noise)):
+            circuit["assumed"] = f"the default durations of {', '.join(assumed)}"
         if has_the_opposite_sign(gate.generator):
             circuit["note"] = "no mode decays; if the file is of du/dt = +M u, pass --negate"
         return list((self.equation.words | circuit).items())
@@ -127,6 +145,10 @@ class Outcome:
                 series = {f"{part} u{time}": values for part, values in figures["solution"].items()}
             columns += [[name, *(values[i] for i in entries)] for name, values in series.items()]
         return list(zip(*columns, strict=True))
+
+
+def _assumed_kinds(noise: Noise) -> list[str]:
+    return [kind for kind in noise.durations if f"durations[{kind!r}]" in noise.assumed]
 
 
 def _parts(values: Array) -> dict[str, Any]:
@@ -179,4 +201,5 @@ def _with_error(figures: dict[str, Any], key: str) -> Any:
     if key == "fidelity":
         return f"{figures[key]:.8f}"
     error = figures.get(f"{key}_standard_error")
-    return figures[key] if error is None else f"{cell(figures[key])} +- {error:.2g}"
+    value = f"{complex(*figures[key].values()):.4g}" if key == "overlap" else figures[key]
+    return value if error is None else f"{cell(value)} +- {error:.2g}"

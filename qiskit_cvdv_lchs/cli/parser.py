@@ -37,6 +37,7 @@ _EXAMPLES = {
         "--matrix A.csv --initial u0.csv --time 1 --shots 2000 --seed 1",
         "--model wave --points 8 --boundary neumann --damping 0.2 --time 1",
         "--model heat --points 4 --time 1 --cavity-lifetime 1e-3",
+        "--matrix A.csv --initial u0.csv --time 1 --tolerance 0.1 --gates ecd --noise cavity",
     ),
     "compile": (
         "--model heat --points 1024 --time 1 --tolerance 5e-3",
@@ -248,10 +249,14 @@ def _add_circuit(command: _Parser, *, both_methods: bool) -> None:
         metavar="ROUTE",
         help="of A into terms: stencil, dense, grouped, pauli, modes, ...",
     )
-    add("--preparation", choices=("law_eberly", "snap"), help="of the oscillator's states")
+    add("--preparation", choices=("law_eberly", "snap", "ecd"), help="of the oscillator's states")
     add("--postselection", choices=("squeezed", "shaped"), help="the oscillator's final state")
     add("--num-coefficients", **_one(int, "N"), help="the Fock coefficients of the fitted kernel")
     add("--max-squeezing", **_one(float, "R"), help="a cap on the fitted kernel's squeezing")
+    add("--gates", choices=("any", "ecd"), help="ecd fits the kernel in conditional displacements")
+    add("--max-gates", **_one(int, "N"), help="with --gates ecd, a cap on the kernel's cD gates")
+    add("--max-photons", **_one(float, "N"), help="with --gates ecd, a cap on its states' photons")
+    add("--max-displacement", **_one(float, "A"), help="with --gates ecd, a cap on each cD")
 
 
 def _add_run(command: _Parser) -> None:
@@ -263,13 +268,24 @@ def _add_run(command: _Parser) -> None:
     )
     add("--shots", **_one(int, "N"), help="measure N runs, in place of reading amplitudes")
     add("--seed", **_one(int, "N"), help="the seed of the shots")
+    add("--overlap", metavar="FILE", help="with --shots, estimate the overlap of this w with u")
     add("--amplify", action="store_true", default=None, help="use amplitude amplification")
 
-    add = command.add_argument_group("the oscillator's noise").add_argument
+    add = command.add_argument_group("the noise", "Times are in seconds.").add_argument
+    add(
+        "--noise",
+        choices=("cavity",),
+        help="the published figures of a cavity with a transmon, which the flags below override",
+    )
     add("--lumped-loss", **_one(float, "P"), help="one photon-loss channel after the preparation")
-    add("--cavity-lifetime", **_one(float, "T1"), help="in seconds, for loss during every gate")
-    add("--dephasing-time", **_one(float, "T"), help="in seconds")
+    add("--cavity-lifetime", **_one(float, "T1"), help="for loss during every gate")
+    add("--dephasing-time", **_one(float, "T"), help="of the oscillator")
     add("--readout-error", **_one(float, "P"), help="of the vacuum check")
+    add("--qubit-t1", **_one(float, "T1"), help="of every qubit, busy or idle")
+    add("--qubit-t2", **_one(float, "T2"), help="of every qubit, at most twice its T1")
+    add("--durations", **_several(str, "KIND=T"), help="of gates, such as cD=1.2e-6 cx=3e-7")
+    add("--time-per-amplitude", **_one(float, "T"), help="that a cD takes on top, for each unit")
+    add("--readout-time", **_one(float, "T"), help="between the last gate and the readings")
 
 
 def _add_reading(command: _Parser) -> None:

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from qiskit_cvdv_lchs.cli.parser import PROGRAM, parse
+from qiskit_cvdv_lchs.cli.parser import PROGRAM, flag, parse
 from qiskit_cvdv_lchs.errors import (
     InputError,
     InputTypeError,
@@ -25,10 +25,14 @@ from qiskit_cvdv_lchs.support.tables import cell
 FAILED, REFUSED, OUT_OF_REACH, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 
 # The library's remedies name Python's arguments.
-_AS_FLAGS = {
+_AS_FLAGS: dict[str, Any] = {
     r"\bthe option (variable|delimiter|decimal|encoding|header|labels)\b": r"--\1",
     r"--header or labels\b": "--header or --labels",
-    r'\b(backend|method|postselection)="(\w+)"': r"--\1 \2",
+    r'\bKernelFit\(gates="ecd"\)': "--gates ecd",
+    r'\b(backend|method|postselection|gates|preparation)="(\w+)"': r"--\1 \2",
+    r"\b(?:max_(?:gates|photons|displacement)|qubit_t[12]|time_per_amplitude|readout_time)\b": (
+        lambda match: flag(match[0])
+    ),
     r'\bTrotter\(splitting="(\w+)"\)': r"--splitting \1",
     r"\b(?:synthesis=)?Dilation\(\)": "--synthesis dilation",
     r"\bfor du/dt = M u pass -M\b": "for a file of du/dt = M u pass --negate",
