@@ -4,23 +4,30 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, reduce
 from typing import Any
 
+import numpy as np
 from qiskit.synthesis import OneQubitEulerDecomposer
 
 from qiskit_cvdv_lchs.circuits.building import standard_gate
+from qiskit_cvdv_lchs.circuits.elementary import elementary
 from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.circuits.unitary_cost import basis_rotations
 
 MODEL = (
     "A Toffoli takes 4 T gates where its sign is undone later, and else 7; none is undone by "
     "measurement. A turn by a multiple of pi/4 takes 0 or 1. Every other rotation takes "
-    "3 log2(1/rotation_error), as in Ross and Selinger's synthesis."
+    "3 log2(1/rotation_error), as in Ross and Selinger's synthesis. Neighbouring one-qubit gates "
+    "are multiplied together where that saves rotations."
 )
 
-_FREE = frozenset(("cx", "h", "x", "s", "sdg", "phase", "barrier"))
+_CLIFFORD = ("h", "x", "s", "sdg")
+_EULER = OneQubitEulerDecomposer("U")
 _ROUNDING = 1e-12
+# From this width on, the random choices in a change of basis leave none of its angles special.
+_ALWAYS_GENERAL_QUBITS = 3
 
 
 def count_toffolis(ops: Iterable[Op]) -> int:
@@ -42,28 +49,68 @@ def count_turns(ops: Iterable[Op]) -> dict[str, int]:
 
     A change of basis may be left whole.
     """
-    counts = {"exact_t": 0, "rotations": 0}
-    for op, times in Counter(op for op in ops if op.name not in _FREE).items():
-        if op.name == "basis":
-            counts["rotations"] += times * basis_rotations(len(op.qubits))
+    exact_t = rotations = 0
+    for run, times in Counter(_runs(ops)).items():
+        own_rotations, own_t = _turns(run)
+        exact_t, rotations = exact_t + times * own_t, rotations + times * own_rotations
+    return {"exact_t": exact_t, "rotations": rotations}
+
+
+def _runs(ops: Iterable[Op]) -> Iterator[tuple[Op, ...]]:
+    """Yield the one-qubit gates that follow each other on a qubit, and each wide basis alone."""
+    open_runs: dict[int, list[Op]] = {}
+    for op in _with_narrow_bases_written_out(ops):
+        if len(op.qubits) == 1 and op.name != "barrier":
+            open_runs.setdefault(op.qubits[0], []).append(op)
             continue
-        for angle in _angles(op):
-            if not _is_multiple(angle, math.pi / 4):
-                counts["rotations"] += times
-            elif not _is_multiple(angle, math.pi / 2):
-                counts["exact_t"] += times
-    return counts
+        for qubit in op.qubits:
+            if qubit in open_runs:
+                yield tuple(open_runs.pop(qubit))
+        if op.name == "basis":
+            yield (op,)
+    yield from map(tuple, open_runs.values())
+
+
+def _with_narrow_bases_written_out(ops: Iterable[Op]) -> Iterator[Op]:
+    written_out = cache(lambda op: elementary([op]))
+    for op in ops:
+        if op.name == "basis" and len(op.qubits) < _ALWAYS_GENERAL_QUBITS:
+            yield from written_out(op)
+        else:
+            yield op
+
+
+def _turns(run: Sequence[Op]) -> tuple[int, int]:
+    """Return a run's rotations and T gates: gate by gate, or multiplied if that takes fewer."""
+    if run[0].name == "basis":
+        return basis_rotations(len(run[0].qubits)), 0
+    angles = [angle for op in run for angle in _angles(op)]
+    apart = _sorted_angles(angles)
+    if len(run) == 1 or apart[0] < 2 or not all(isinstance(a, float | int) for a in angles):
+        return apart
+    product = reduce(np.matmul, [standard_gate(op).to_matrix() for op in reversed(run)])
+    return min(apart, _sorted_angles(_euler_angles(*_EULER.angles(product))))
+
+
+def _sorted_angles(angles: Sequence[Any]) -> tuple[int, int]:
+    """Return how many angles need an approximation, and how many one T gate."""
+    costly = [angle for angle in angles if not _is_multiple(angle, math.pi / 2)]
+    exact = sum(_is_multiple(angle, math.pi / 4) for angle in costly)
+    return len(costly) - exact, exact
 
 
 def _angles(op: Op) -> Sequence[Any]:
     """Return the angles of the rotations about coordinate axes that make a one-qubit gate."""
+    if op.name in _CLIFFORD:
+        return ()
     if op.name in ("rz", "ry", "p"):
         return op.params
-    tilt, after, before = (
-        op.params
-        if op.name == "u"
-        else OneQubitEulerDecomposer("U").angles(standard_gate(op).to_matrix())
-    )
+    if op.name == "u":
+        return _euler_angles(*op.params)
+    return _euler_angles(*_EULER.angles(standard_gate(op).to_matrix()))
+
+
+def _euler_angles(tilt: float, after: float, before: float) -> list[float]:
     if _is_multiple(tilt, math.pi):
         return [after + before if _is_multiple(tilt, 2 * math.pi) else after - before]
     return [tilt, after, before]

@@ -27,9 +27,7 @@ def basis_one_qubit(width: int) -> int:
 
 
 def basis_rotations(width: int) -> int:
-    """Return the rotations about one axis in those one-qubit gates: 3, 15, 73, 309, ..."""
-    if width == 1:
-        return 3
+    """Return the rotations about one axis in those gates, from two qubits on: 15, 73, ..."""
     # A two-qubit block has four gates of three rotations and two of one, and the last block one
     # rotation more. A walk's gates have one each, but for the first and last gate of its qubit.
     blocks: int = 4 ** (width - 2)

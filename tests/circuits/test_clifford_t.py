@@ -13,7 +13,7 @@ from qiskit_cvdv_lchs.circuits.clifford_t import count_toffolis, count_turns
 from qiskit_cvdv_lchs.circuits.elementary import elementary
 from qiskit_cvdv_lchs.circuits.ops import Basis, Op
 from qiskit_cvdv_lchs.reporting import resources
-from tests.tools import relative_error, unit_vector
+from tests.tools import holding, relative_error, unit_vector
 
 
 def synthesised(circuit, rotation_error):
@@ -39,6 +39,7 @@ def synthesised(circuit, rotation_error):
 @pytest.mark.parametrize(
     ("model", "options"),
     [
+        (models.damped_oscillator(1, 2), {}),
         (models.heat(4), {}),
         (models.advection_diffusion(8), {"synthesis": Trotter(splitting="stencil")}),
     ],
@@ -46,19 +47,25 @@ def synthesised(circuit, rotation_error):
 def test_a_real_synthesis_takes_as_many_and_keeps_the_tolerance(model, options):
     start = unit_vector(model.size)
     result = solve(model, start, 0.5, tolerance=1e-2, method="dv", **options)
-    parts = result.report["loading"], result.report["resources"]
-    error = min(part["t_model"]["rotation_error"] for part in parts)
-    circuit, count = synthesised(result.circuit, error)
-    assert sum(part["t_count"] for part in parts) == pytest.approx(count, rel=0.15)
-    solution = result.gate.scale * Statevector(circuit).data[: model.size]
+    state = Statevector.from_int(0, 2**result.gate.num_qubits)
+    for part, circuit in (
+        ("loading", result._experiment.loading()),
+        ("resources", holding(result.gate)),
+    ):
+        counts = result.report[part]
+        circuit, count = synthesised(circuit, counts["t_model"]["rotation_error"])
+        assert counts["t_count"] == pytest.approx(count, rel=0.15)
+        state = state.evolve(circuit, range(circuit.num_qubits))
+    solution = result.gate.scale * state.data[: model.size]
     assert relative_error(solution, expm(-0.5 * model.to_matrix()) @ start) <= 1e-2
 
 
 @pytest.mark.parametrize("width", range(1, 6))
 def test_a_change_of_basis_counts_as_its_gates(width):
-    basis = Basis(random_unitary(2**width, seed=width).data)
-    op = Op("basis", tuple(range(width)), ((basis, False),))
-    assert count_turns([op]) == count_turns(elementary([op]))
+    sines = np.linalg.eigh(models.heat(2**width).to_matrix())[1]
+    for matrix in (random_unitary(2**width, seed=width).data, sines):
+        op = Op("basis", tuple(range(width)), ((Basis(matrix), False),))
+        assert count_turns([op]) == count_turns(elementary([op]))
 
 
 @pytest.mark.parametrize(
@@ -76,6 +83,13 @@ def test_a_change_of_basis_counts_as_its_gates(width):
 def test_textbook_gates_have_their_known_counts(op, toffolis, exact_t, rotations):
     assert count_toffolis([op]) == toffolis
     assert count_turns(elementary([op])) == {"exact_t": exact_t, "rotations": rotations}
+
+
+def test_neighbouring_rotations_count_as_their_product():
+    turn, flip = Op("rz", (0,), (0.3,)), Op("cx", (1, 0))
+    assert count_turns([turn, turn, Op("h", (0,))])["rotations"] == 1
+    assert count_turns([turn, Op("ry", (0,), (0.2,))] * 3)["rotations"] == 3
+    assert count_turns([turn, flip, turn])["rotations"] == 2
 
 
 def test_the_rotations_errors_fit_beside_the_gates_and_long_circuits_extrapolate(monkeypatch):
