@@ -20,8 +20,8 @@ from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 
-# Further steps only make the same way smoother.
-_MOST_STEPS = 16
+# A formula of more gates is followed in fewer steps, which take about the same way.
+_MOST_GATES, _MOST_STEPS = 10**6, 16
 
 
 def _mean_photons(state: Array) -> float:
@@ -66,7 +66,7 @@ def _summed_angles(plan: Plan) -> Interval:
     within another from its end.
     """
     shorter = plan
-    if plan.formula.steps > _MOST_STEPS:
+    if plan.formula.size > _MOST_GATES and plan.formula.steps > _MOST_STEPS:
         shorter = replace(plan, formula=plan.formula.with_steps(_MOST_STEPS))
     couplings = [op for op in shorter.evolution(plan.kernel.offset) if op.name == "couple"]
     drift = np.cumsum([0.0, *(0.0 if op.qubits else op.params[0] for op in couplings)])
