@@ -101,7 +101,10 @@ def whole_excerpt(generator: Generator) -> Excerpt:
     matrix, length = sparse.csr_array(generator.to_sparse()), 2**generator.num_qubits
     fullest = int(np.diff(matrix.indptr).max())
     limits.require_at_most(
-        "the number of entries in a row", fullest, MAX_ROW_ENTRIES, "use a sparser matrix"
+        "the number of entries in a row",
+        fullest,
+        MAX_ROW_ENTRIES,
+        "use a sparser matrix, one of at most 1,024 rows, or a short SparsePauliOp",
     )
     positions = np.asarray(generator.positions, dtype=np.int64)
     low, high = sparse.triu(abs(matrix) + abs(matrix.T), 1).nonzero()

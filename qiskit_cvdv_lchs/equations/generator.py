@@ -107,6 +107,7 @@ class Generator(ABC):
     @property
     def positions(self) -> Array:
         """The basis state of the register that holds each entry of a vector."""
+        limits.require_memory("a vector of this size", 8 * self.size, "use a smaller problem")
         return np.arange(self.size)
 
     def embed(self, values: VectorLike) -> Array:
@@ -131,7 +132,8 @@ class Generator(ABC):
 
     def padded_parts(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return L and H on the whole register; the padding lies inside their spectra."""
-        dimension, positions = 2**self.num_qubits, self.positions
+        # The matrix comes first, since that is where a size past the limit is refused.
+        matrix, dimension, positions = self.to_sparse(), 2**self.num_qubits, self.positions
         spread = sparse.csr_array(
             (np.ones(self.size), (positions, np.arange(self.size))), shape=(dimension, self.size)
         )
@@ -141,7 +143,7 @@ class Generator(ABC):
             sparse.csr_array(
                 spread @ part @ spread.T + sparse.diags_array(padding * part.diagonal().real.mean())
             )
-            for part in hermitian_parts(self.to_sparse())
+            for part in hermitian_parts(matrix)
         )
         return damping, hamiltonian
 

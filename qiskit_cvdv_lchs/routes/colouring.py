@@ -38,6 +38,8 @@ class ColouringRoute(Route):
     rank = 55
 
     def least_cost(self, request: RouteRequest) -> float:
+        # The planner passes on the last route's refusal, so a cause that all share comes first.
+        self.require_reach(request)
         excerpts = map(_excerpt, operators_of(request.generator))
         return _LEAST_COST_OF_A_BOND * sum(excerpt.ends.shape[1] for excerpt in excerpts)
 

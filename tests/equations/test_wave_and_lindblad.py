@@ -24,11 +24,12 @@ def test_a_wave_obeys_the_second_order_equation(shape, ends):
     speeds = [np.r_[1.0, rng.uniform(0.5, 2, points - 1), 1.0] for points in shape]
     damping, start, push = rng.uniform(size=(3, *shape))
     model = models.wave(shape, speed=speeds, damping=damping, spacing=0.8, **ends)
-    stiffness = models.heat(shape, diffusivity=[c**2 for c in speeds], spacing=0.8, **ends)
+    heat = models.heat(shape, diffusivity=[c**2 for c in speeds], spacing=0.8, **ends)
+    stiffness = heat.to_matrix()
 
     def slope(_, state):
         u, v = state.reshape(2, -1)
-        return np.r_[v, -damping.ravel() * v - stiffness.to_matrix() @ u]
+        return np.r_[v, -damping.ravel() * v - stiffness @ u]
 
     motion = solve_ivp(slope, (0, 1), np.r_[start, push].ravel(), rtol=1e-10, atol=1e-12)
     u, v = motion.y[:, -1].reshape(2, *shape)

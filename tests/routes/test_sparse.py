@@ -257,7 +257,8 @@ def test_a_graph_too_large_for_any_dense_route_keeps_the_tolerance():
         ("stencil", random_graph(300, 0), "few distances"),
         ("colouring", np.ones((200, 200)), "entries in a row"),
         ("colouring", models.heat(2**17), "past the limit"),
-        ("auto", models.heat((5000, 5000)), "aligned"),
+        ("auto", models.heat(2**60, spacing=2.0**-60), "rounding floor"),
+        ("auto", models.heat((10**5, 10**5)), "aligned"),
     ],
 )
 def test_refusals_name_their_cause(name, value, words):
