@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from qiskit_cvdv_lchs import models, solve
+from qiskit_cvdv_lchs import Trotter, models, solve
 
 volatility, rate, years, spacing = 0.2, 0.05, 0.25, 0.02
 prices = 100 * np.exp(spacing * np.arange(-32, 32))
@@ -21,7 +21,8 @@ market = models.advection_diffusion(
     reaction=-rate,
     spacing=spacing,
 )
-value = solve(market, payoff, years).solution.real
+# This route takes no work qubits, which keeps the simulation quick.
+value = solve(market, payoff, years, synthesis=Trotter(splitting="modes")).solution.real
 
 spread, discounted = volatility * np.sqrt(years), strikes * np.exp(-rate * years)
 d = np.log(prices[:, None] / discounted) / spread + spread / 2
