@@ -36,6 +36,8 @@ __all__ = [
 
 # A reaction that rounding changes by more than this share of it draws a warning.
 _REACTION_ROUNDING = 1e-6
+# How many spacings the first point lies from the boundary.
+_FIRST_POINT = {"dirichlet": 1.0, "neumann": 0.5, "robin": 0.5, "periodic": 0.0}
 
 EndValues: TypeAlias = Sequence[float] | Array | None
 """A pair (low end, high end), or None for zeros."""
@@ -44,9 +46,22 @@ EndValues: TypeAlias = Sequence[float] | Array | None
 class GridModel(Stencil):
     """A partial differential equation on a grid, as `heat` and `advection_diffusion` make it."""
 
-    def __init__(self, axes: Sequence[Axis], inflows: Sequence[tuple[float, float]]) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], inflows: Sequence[tuple[float, float]], grid: Sequence[Line]
+    ) -> None:
         super().__init__(axes)
-        self._inflows = tuple(inflows)
+        self._inflows, self._grid = tuple(inflows), tuple(grid)
+
+    @property
+    def coordinates(self) -> tuple[Array, ...]:
+        """For each axis, the positions of its points. The low boundary is at 0."""
+        limits.require_at_most(
+            "the number of coordinates", max(self.shape), limits.MAX_DIMENSION, "use a coarser grid"
+        )
+        return tuple(
+            (np.arange(line.points) + _FIRST_POINT[line.boundary]) * line.spacing
+            for line in self._grid
+        )
 
     @property
     def source(self) -> Array | None:
@@ -146,7 +161,7 @@ def advection_diffusion(
     }
     columns = [for_each_axis(name, value, len(grid)) for name, value in options.items()]
     axes, inflows = zip(*map(_axis, grid, *columns), strict=True)
-    return GridModel(axes, inflows)
+    return GridModel(axes, inflows, grid)
 
 
 def _axis(

@@ -31,8 +31,8 @@ def sampled(name: str, field: FieldLike, generator: Generator) -> Array:
     coordinates = getattr(generator, "coordinates", None)
     if coordinates is None:
         raise InputTypeError(
-            f"{name} is a function, but only a grid model has positions to evaluate it at; "
-            f"give its {generator.size} values"
+            f"{name} is a function, but only the models heat and advection_diffusion have "
+            f"positions to evaluate it at; give its {generator.size} values"
         )
     values = checks.finite_array(name, _evaluated(name, field, coordinates))
     if values.shape not in ((), generator.shape):

@@ -80,7 +80,7 @@ def test_a_seed_fixes_each_overlap_and_gives_each_its_own_shots():
     [
         ([1, 2, 3], {}, "w has length 3"),
         ([1, np.nan], {}, "w holds NaN"),
-        (np.sin, {}, "only a grid model"),
+        (np.sin, {}, "positions to evaluate"),
         ([1, 0], {"noise": Noise(lumped_loss=0.01)}, "noisy backend"),
     ],
 )
