@@ -32,6 +32,7 @@ _LIGHT_SHARE = 0.01
 _IMAGINARY_MARGIN, _BLOCK_MARGIN = 1.1, 1.35
 # Two steps of Lanczos's method mostly come within this factor of the norm.
 _ESTIMATE_STEPS, _ESTIMATE_MARGIN = 2, 1.35
+_MANY_COLUMNS = 100
 
 
 class Assurance(NamedTuple):
@@ -78,6 +79,11 @@ def assure(problem: Problem, kernel: Kernel, formula: Formula, enough: float) ->
     nodes, weights = kernel.branches()
     nodes, weights = significant(nodes, kernel.scale * weights, light)
     if accuracy.can_measure(problem, formula, len(nodes)):
+        if problem.generator.size >= _MANY_COLUMNS and can_sample(problem, formula, len(nodes)):
+            # Four vectors show most formulas that are too short, at a fraction of the work.
+            *_, last = islice(error_brackets(problem, formula, nodes, weights), _ESTIMATE_STEPS)
+            if last.lower > enough:
+                return Assurance(last.lower, None)
         measured = accuracy.distance(problem, accuracy.block(problem, formula, nodes, weights))
         return Assurance(measured + light, "measurement")
     # This takes seconds. It pays for Pauli sums, whose frequencies often reach far past the

@@ -20,7 +20,7 @@ MAX_SAMPLED_QUBITS = 16
 
 # In entries passed over for one vector. A bound on the block takes a dozen vectors, of a few
 # seconds each at most. The product in imaginary time is asked for much more often.
-_BLOCK_COST, _IMAGINARY_COST = 2.5e8, 2e7
+_BLOCK_COST, _IMAGINARY_COST = 4e8, 2e7
 # The same for exp(−At), in entries of A times t‖A‖.
 _PROPAGATION_COST = 3e7
 
@@ -74,6 +74,8 @@ def error_brackets(
         image = branch_sum(formula, nodes, weights, state[None] / unit, adjoint=True)[0]
         return np.asarray(image[positions] - expm_multiply(exponents[1], state[positions] / unit))
 
-    label = formula.splitting.name, formula.scheme.name, formula.steps, weights.tobytes()
+    # In round figures, so that another machine draws the same vector.
+    kernel = len(nodes), f"{np.abs(weights).sum():.4g}"
+    label = formula.splitting.name, formula.scheme.name, formula.steps, kernel
     for lower, upper in norm_brackets(apply, adjoint, generator.size, label):
         yield Bracket(unit * lower, unit * upper)

@@ -24,11 +24,14 @@ _SHARE = 0.75
 # The fit aims this far inside that, since a longer chain has a slightly larger error.
 _AIM = 0.7
 # One fit covers at most this much of t times the size of a bond, in at most so many steps.
-_MAX_STRENGTH, _MAX_STEPS = 2.0, 10
+# More steps gain less than a repeat does.
+_MAX_STRENGTH, _MAX_STEPS = 2.0, 8
 # On a stiffer grid most modes die, and a fit that follows them all gains little.
 _MAX_WHOLE_STRENGTH = 16.0
 _MAX_REPEATS = 64
 _MAX_FITS = 5
+# A longer fit stalls under a stiff penalty on the scale, and gets half of it.
+_MOST_STIFF_STEPS = 6
 # In double precision the normal equations of a fit resolve no smaller error.
 _LEAST_ERROR = 1e-10
 # About what a kernel costs, and the square of its scale over the limit.
@@ -84,9 +87,9 @@ class _UniformAxis:
             excess = found.error * math.exp(self.least_exponent) / error
             if excess <= 1:
                 return found
-            steps += max(1, round(math.log10(min(excess, 1e9)) / 0.7))
-            if steps > _MAX_STEPS:
-                repeats, steps = 2 * repeats, min(steps - 3, _MAX_STEPS - 1)
+            if steps == _MAX_STEPS:
+                repeats *= 2
+            steps = min(_MAX_STEPS, steps + max(1, round(math.log10(min(excess, 1e9)) / 0.7)))
         raise OutOfReachError(
             f"no fitted formula is found within {error:.2g} for bonds of size "
             f"{self._strength:.3g} in tA; leave synthesis out"
@@ -111,7 +114,9 @@ class _UniformAxis:
         chain = Axis(time * diagonal - shift, time * forward, time * backward)
         # In round figures, so that nearby tolerances share a fit.
         aim = 2 ** (math.floor(4 * math.log2(_AIM * error / repeats)) / 4)
-        numbers = fitted_layers(chain, steps, aim, repeats).numbers.copy()
+        # Each repeat multiplies the scale again.
+        stiffness = repeats / (1 + (steps > _MOST_STIFF_STEPS))
+        numbers = fitted_layers(chain, steps, aim, stiffness).numbers.copy()
         numbers[0] *= math.exp(-shift)
         fit = Layers(numbers)
         layers = tuple(

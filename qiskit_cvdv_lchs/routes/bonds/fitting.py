@@ -19,11 +19,12 @@ from qiskit_cvdv_lchs.routes.short_chain import Hops
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, spectral_norm
 
 _MAX_ITERATIONS = 60
+# The normal equations hold only rounding below this.
+_LEAST_RIDGE = 1e-15
 # A fit is given up when this many iterations have not taken a tenth off its error.
 _PATIENCE = 5
-# At this weight, 1.5% more scale counts about as much as the error that is aimed at. A fit of
-# more steps stalls under so stiff a penalty, and gets half of it.
-_SCALE_WEIGHT, _MOST_STIFF_STEPS = 220.0, 6
+# At this weight, 1.5% more scale counts about as much as the error that is aimed at.
+_SCALE_WEIGHT = 220.0
 # The imaginary parts of the first steps' lengths, over their real parts.
 _TILT = 0.75
 
@@ -116,7 +117,7 @@ class _Fit:
             if np.abs(step).max() < 1:
                 trial = self.point(self._moved(point, step))
                 if trial.cost < point.cost:
-                    return trial, max(ridge / 5, 1e-15)
+                    return trial, max(ridge / 5, _LEAST_RIDGE)
             ridge *= 3
         return None
 
@@ -160,16 +161,16 @@ def _tilted_strang(exponent: Array, steps: int) -> Array:
 
 
 @lru_cache(maxsize=256)
-def fitted_layers(chain: Axis, steps: int, aim: float, repeats: int) -> Layers:
+def fitted_layers(chain: Axis, steps: int, aim: float, stiffness: float) -> Layers:
     """Return 2·steps + 1 layers whose product is within `aim` of exp(−chain), or comes near.
 
-    The chain is shifted so that a scale of 1 is the least. The product will be used `repeats`
-    times, which multiplies what it has above that. The fit is deterministic.
+    The chain is shifted so that a scale of 1 is the least. `stiffness` multiplies the penalty on
+    what the layers have above that. The fit is deterministic.
     """
     exponent, ring = chain.to_matrix(), bool(chain.forward[-1] or chain.backward[-1])
-    weight = _SCALE_WEIGHT / (1 + (steps > _MOST_STIFF_STEPS))
-    fit = _Fit(linalg.expm(-exponent), steps, weight * aim * repeats, ring=ring)
-    point, ridge = fit.point(_tilted_strang(exponent, steps)), 1e-3
+    fit = _Fit(linalg.expm(-exponent), steps, _SCALE_WEIGHT * aim * stiffness, ring=ring)
+    point = fit.point(_tilted_strang(exponent, steps))
+    ridge = max(min(1e-3, 100 * point.cost), _LEAST_RIDGE)
     costs = [math.inf] * _PATIENCE
     for _ in range(_MAX_ITERATIONS):
         error = spectral_norm(point.error.reshape(exponent.shape))
