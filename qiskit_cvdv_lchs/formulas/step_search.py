@@ -14,6 +14,7 @@ _MAX_DISTINCT_FACTORS = 10**5
 # Equal steps are counted without being built, until their rounding adds up.
 _MAX_COUNTED_STEPS = 10**9
 _MAX_RISES = 16
+_CLOSE = 0.85
 
 
 def _step_limit(formula: Formula) -> int:
@@ -58,7 +59,10 @@ def least_steps(
     while steps - failed > 1 + steps // 24:
         predicted = math.ceil(steps * (reached / target) ** (1 / start.order))
         if predicted >= steps:
-            break
+            # Much of the error may be the kernel's, which hides that the search has overshot.
+            predicted = steps * 4 // 5
+            if reached > _CLOSE * target or predicted <= failed:
+                break
         trial = max(predicted, (failed + steps) // 2 if predicted <= failed else 0)
         if (trial_error := error(start.with_steps(trial))) <= target:
             steps, reached = trial, trial_error
