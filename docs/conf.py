@@ -9,7 +9,9 @@ html_theme = "furo"
 html_show_copyright = False
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+python_use_unqualified_type_names = True
 autodoc_inherit_docstrings = True
 napoleon_use_ivar = True
 
