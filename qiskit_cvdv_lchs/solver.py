@@ -239,7 +239,7 @@ def _with_noise(
     shots: int | None,
     seed: np.random.SeedSequence,
 ) -> Result:
-    experiment = replace(experiment, noisy=noise != Noise())
+    experiment = replace(experiment, noisy=noise != Noise(), noise=noise)
     run = run_noisy(experiment, noise, simulator)
     if shots is None:
         return NoisySolution(experiment, run.probability, run.state)

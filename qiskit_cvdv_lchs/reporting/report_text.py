@@ -61,7 +61,8 @@ def _resource_rows(resources: Mapping[str, Any]) -> list[tuple[str, str]]:
     if peak := resources.get("peak_photon_number"):
         rows.append(("photons", f"up to {peak:.3g} along the way, on accepted runs"))
     if seconds := resources.get("duration"):
-        rows.append(("duration", f"{cell(1e6 * seconds)} microseconds at the default gate times"))
+        basis = f"at the {resources['gate_times']} gate times"
+        rows.append(("duration", f"{cell(1e6 * seconds)} microseconds {basis}"))
     if resources.get("rotations") is not None:
         parts = (
             counted(resources["toffoli"], "Toffoli"),

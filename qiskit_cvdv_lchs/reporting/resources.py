@@ -9,6 +9,7 @@ from typing import Any
 
 from qiskit_cvdv_lchs.circuits.clifford_t import count_toffolis, count_turns, t_figures
 from qiskit_cvdv_lchs.circuits.counting import tally
+from qiskit_cvdv_lchs.circuits.durations import total_duration
 from qiskit_cvdv_lchs.circuits.loading import Loading
 from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering
 
@@ -53,6 +54,8 @@ def count_resources(lowering: Lowering) -> dict[str, Any]:
         whole |= dict.fromkeys(("toffoli", *_T_KEYS))
     squeezings = {name: lowering.squeezing_db(name) for name in BLOCKS}
     return whole | {
+        "duration": total_duration(whole),
+        "gate_times": "default",
         "squeezing_db": max(squeezings.values()),
         **lowering.hardware(),
         "simulated_qubits": lowering.layout.num_qubits,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering, Register
 from qiskit_cvdv_lchs.reporting.report import Report, sections_of
 from qiskit_cvdv_lchs.reporting.resources import count_loading
 from qiskit_cvdv_lchs.simulation.amplification import Amplification
+from qiskit_cvdv_lchs.simulation.noise import Noise, seconds_of
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 from qiskit_cvdv_lchs.transpiler.stage import lowered
@@ -47,6 +49,7 @@ class Experiment:
         preparation: How an oscillator's states are made.
         amplification: The rounds of amplitude amplification, if it was asked for.
         noisy: Whether it runs under noise, or on a device that may have some.
+        noise: The noise that it is simulated under, whose gate times its report takes.
     """
 
     gate: LCHSGate
@@ -57,6 +60,7 @@ class Experiment:
     preparation: Preparation
     amplification: Amplification | None = None
     noisy: bool = False
+    noise: Noise | None = None
 
     @property
     def size(self) -> int:
@@ -134,6 +138,10 @@ class Experiment:
         """The gate's report, and the costs of loading and amplification."""
         report = sections_of(self.lowering).report()
         report["loading"] = count_loading(self.loader, self.gate.tolerance, self.lowering)
+        if noise := self.noise:
+            uses = Counter(chain(*self.blocks))
+            seconds = math.fsum(count * seconds_of(noise, op) for op, count in uses.items())
+            report["resources"] |= {"duration": seconds, "gate_times": "noise's"}
         if amplification := self.amplification:
             forward = list(chain(self.loading_ops, *self.blocks))
             report["amplification"] = {

@@ -14,6 +14,7 @@ from qiskit_cvdv_lchs import (
     InputError,
     KernelFit,
     LCHSGate,
+    Noise,
     Trotter,
     models,
     plots,
@@ -163,3 +164,14 @@ def test_the_plots_show_a_normalised_state_and_a_weight_that_integrates_to_one()
 def test_options_that_would_be_ignored_are_refused(options):
     with pytest.raises(InputError, match="ecd"):
         solve(SKEW, [1, 0], 1.0, kernel=ECD, **options)
+
+
+@pytest.mark.parametrize("method", ["cvdv", "dv"])
+def test_the_reported_duration_is_that_of_the_circuits_gates(method):
+    gate, config = fitted_gate(), HLSConfig(lchs=[method])
+    circuit = transpile(
+        holding(gate), init_method="cvdv_lchs", hls_config=config, optimization_level=0
+    )
+    last = Noise().timetable(circuit)[-1]
+    for report in (gate.report(method=method), *circuit.metadata["lchs"]):
+        assert report["resources"]["duration"] == pytest.approx(last.start + last.duration)

@@ -305,6 +305,14 @@ def test_the_timetable_follows_the_circuit_and_the_amplitudes():
         noise.timetable(holding(small_gate()))
 
 
+def test_a_noisy_results_report_takes_the_noises_gate_times():
+    noise = Noise(durations={"cD": 1e-6}, time_per_amplitude=1e-6)
+    result = small(noise, gates="ecd")
+    gates = noise.timetable(result.circuit)[result.report["loading"]["one_qubit"] :]
+    assert result.report["resources"]["duration"] == pytest.approx(sum(g.duration for g in gates))
+    assert "microseconds at the noise's gate times" in str(result.report)
+
+
 def test_the_cavity_has_the_published_figures_and_names_its_assumptions():
     noise = Noise.cavity(dephasing_time=1e-3, durations={"cx": 3e-7}, qubit_noise=NoiseModel())
     assert (noise.cavity_lifetime, noise.qubit_t1, noise.qubit_t2) == (245e-6, 50e-6, 60e-6)
