@@ -134,7 +134,7 @@ def merged(first: Op, second: Op) -> Op | None:
 
 # What turns exp(θG) into exp(θ G⊗Z): another gate, or a gate from the control around it.
 _CONDITIONED_NAMES = {"D": "cD", "S": "cS", "SNAP": "cSNAP", "couple": "couple", "rotate": "rotate"}
-_SIGN_FLIPS = {"couple": "cx", "rotate": "cx", "r": "cz", "jc": "cz"}
+_SIGN_FLIPS = {"couple": "cx", "cD": "cx", "rotate": "cx", "r": "cz", "jc": "cz"}
 
 
 def controlled(ops: Iterable[Op], controls: Sequence[int], *, on: int = 1) -> Iterator[Op]:

@@ -20,7 +20,6 @@ from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.sampling import squeezed_state
 from qiskit_cvdv_lchs.kernels.settings import cutoff_for
 from qiskit_cvdv_lchs.preparations.base import ModeState, Preparation, default_preparation
-from qiskit_cvdv_lchs.preparations.ecd_gates import variant_of
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, qubits_for, vector_norm
 
@@ -116,7 +115,7 @@ def state_circuit(
     if simulator:
         return preparation_circuit(inverted(ops) if variant.inverted else ops, layout)
     allowance = state.tolerance / 4 if protect else np.inf
-    return build_circuit(protected(elementary(variant_of(ops, variant, layout)), allowance), layout)
+    return build_circuit(protected(elementary(variant.applied(ops, layout)), allowance), layout)
 
 
 def loading_circuit(gate: KernelStateGate) -> QuantumCircuit:

@@ -29,7 +29,6 @@ from qiskit_cvdv_lchs.planning.given_kernel import warn_if_far_off
 from qiskit_cvdv_lchs.planning.planner import make_plan
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation, default_preparation
 from qiskit_cvdv_lchs.registers.base import REGISTERS, Lowering, Register, register_of
-from qiskit_cvdv_lchs.registers.ecd import with_own_ancilla
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.reporting.report import Report, sections_of
 from qiskit_cvdv_lchs.support import checks
@@ -104,7 +103,6 @@ class LCHSGate(PluginGate):
         self._adopt(plan, time if span is None else span, label)
 
     def _adopt(self, plan: Plan, time: Any, label: str | None) -> None:
-        plan = with_own_ancilla(plan)
         self._made_plan, self._for_any_time = plan, _is_unbound(time)
         self._bound_plan: Plan | None = None
         super().__init__("lchs", plan.layout.num_qubits, [time], label=label)

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from qiskit_cvdv_lchs.circuits.layout import Layout, Variant
 from qiskit_cvdv_lchs.circuits.ops import Op
 from qiskit_cvdv_lchs.kernels.ecd import sequence
 from qiskit_cvdv_lchs.preparations.base import global_phase_ops
@@ -47,15 +46,3 @@ class Ancilla:
         self._frame = self._frame @ sequence.frame(theta, phi)
         axis = math.remainder(phi - math.pi / 2, math.tau)
         return [Op("r", (self._qubit,), (theta, axis))] if theta else []
-
-
-def variant_of(ops: list[Op], variant: Variant, layout: Layout) -> list[Op]:
-    """Return `variant.applied` for gates among which there are cD of any direction.
-
-    Under a control they are split as a coupling is, so they pass for couplings of two parameters.
-    """
-    disguised = [op._replace(name="couple") if op.name == "cD" else op for op in ops]
-    return [
-        op._replace(name="cD") if op.name == "couple" and len(op.params) == 2 else op
-        for op in variant.applied(disguised, layout)
-    ]

@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.ops import Op, scaled
 from qiskit_cvdv_lchs.kernels.ecd import ECDKernel, sequence
 from qiskit_cvdv_lchs.kernels.fock import mean_photons
-from qiskit_cvdv_lchs.preparations.ecd_gates import Ancilla, variant_of
+from qiskit_cvdv_lchs.preparations.ecd_gates import Ancilla
 from qiskit_cvdv_lchs.registers.base import Lowering
 from qiskit_cvdv_lchs.registers.photons import evolution_peak
-from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support import limits
-
-
-def with_own_ancilla(plan: Plan) -> Plan:
-    """Return the plan with an ancilla past its work qubits, if its kernel needs that."""
-    layout = plan.layout
-    work = max(plan.formula.splitting.width - layout.system, 0)
-    if not plan.kernel.entangles_ancilla or layout.ancillas > work:
-        return plan
-    return replace(plan, fixed_layout=replace(layout, ancillas=work + 1))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,9 +37,7 @@ class ECDLowering(Lowering):
 
     @property
     def _ancilla(self) -> int:
-        ancilla = self.layout.ancilla_qubits[-1]
-        assert ancilla >= self.plan.formula.splitting.width
-        return ancilla
+        return self.layout.ancilla_qubits[-1]
 
     @cached_property
     def _ends(self) -> dict[str, list[Op]]:
@@ -80,11 +68,6 @@ class ECDLowering(Lowering):
             "the number of parts of one cD", count, limits.MAX_GATES, "raise max_displacement"
         )
         return [scaled(op, 1 / count)] * count
-
-    def block(self, name: str) -> list[Op]:
-        if name == "evolution":
-            return super().block(name)
-        return variant_of(self.plain_block(name), self.variant, self.layout)
 
     def elementary_block(self, name: str, *, keep_bases: bool = False) -> list[Op]:
         ops = super().elementary_block(name, keep_bases=keep_bases)

@@ -19,7 +19,6 @@ from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.kernels.oscillator.leaky import LeakyKernel
 from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, ModeState, Preparation, Prepared
-from qiskit_cvdv_lchs.preparations.ecd_gates import variant_of
 from qiskit_cvdv_lchs.registers.base import BLOCKS, REGISTERS, Lowering, Register
 from qiskit_cvdv_lchs.registers.ecd import ECDLowering
 from qiskit_cvdv_lchs.registers.photons import evolution_peak, preparation_peak
@@ -86,11 +85,6 @@ class OscillatorLowering(Lowering):
         if name == "evolution":
             return self.plan.evolution(self.plan.kernel.offset, self.stretch)
         return self._prepared[0].ops if name == "preparation" else inverted(self._prepared[1].ops)
-
-    def block(self, name: str) -> list[Op]:
-        if name == "evolution":
-            return super().block(name)
-        return variant_of(self.plain_block(name), self.variant, self.layout)
 
     def squeezing_db(self, name: str) -> float:
         prepared = dict(zip(BLOCKS[::2], self._prepared, strict=True)).get(name)

@@ -43,11 +43,12 @@ class Plan:
 
     @property
     def layout(self) -> Layout:
-        """The qubits. The pulses' ancilla, idle during the evolution, is also a work qubit."""
+        """The qubits. A kernel's ancilla is also a work qubit, if it idles during the evolution."""
         if self.fixed_layout:
             return self.fixed_layout
         system = self.problem.generator.num_qubits
-        ancillas = max(self.formula.splitting.width - system, self.kernel.num_ancillas)
+        work, own = max(self.formula.splitting.width - system, 0), self.kernel.num_ancillas
+        ancillas = work + own if self.kernel.entangles_ancilla else max(work, own)
         return Layout(system, self.kernel.num_qubits, ancillas)
 
     @property
