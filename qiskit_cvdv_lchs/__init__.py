@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.formulas.options import Trotter as Trotter
     from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate as KernelStateGate
     from qiskit_cvdv_lchs.gates.lchs import LCHSGate as LCHSGate
+    from qiskit_cvdv_lchs.gates.loading import LoadingGate as LoadingGate
     from qiskit_cvdv_lchs.gates.source_integral import SourceIntegralGate as SourceIntegralGate
     from qiskit_cvdv_lchs.io import read_matrix as read_matrix
     from qiskit_cvdv_lchs.io import read_vector as read_vector
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.io.qasm import to_qasm as to_qasm
     from qiskit_cvdv_lchs.kernels import weights as weights
     from qiskit_cvdv_lchs.kernels.base import Kernel as Kernel
+    from qiskit_cvdv_lchs.kernels.ecd import ECDKernel as ECDKernel
     from qiskit_cvdv_lchs.kernels.options import KernelFit as KernelFit
     from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel as OscillatorKernel
     from qiskit_cvdv_lchs.kernels.oscillator.vacuum import VacuumKernel as VacuumKernel
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from qiskit_cvdv_lchs.simulation.shots import Estimate as Estimate
     from qiskit_cvdv_lchs.simulation.shots import SampledSolution as SampledSolution
     from qiskit_cvdv_lchs.simulation.shots import shots_needed as shots_needed
+    from qiskit_cvdv_lchs.simulation.timetable import TimedGate as TimedGate
     from qiskit_cvdv_lchs.solver import solve as solve
     from qiskit_cvdv_lchs.transpiler.analysis_passes import AttachReport as AttachReport
     from qiskit_cvdv_lchs.transpiler.analysis_passes import ErrorAnalysis as ErrorAnalysis
@@ -69,6 +72,7 @@ _HOMES = {
     "AttachReport": "transpiler.analysis_passes",
     "Comparison": "comparison",
     "Dilation": "formulas.options",
+    "ECDKernel": "kernels.ecd",
     "ErrorAnalysis": "transpiler.analysis_passes",
     "Estimate": "simulation.shots",
     "Generator": "equations.generator",
@@ -80,6 +84,7 @@ _HOMES = {
     "LCHSError": "errors",
     "LCHSGate": "gates.lchs",
     "LCHSWarning": "errors",
+    "LoadingGate": "gates.loading",
     "MergeConditionalDisplacements": "transpiler.merge_passes",
     "MergeDisplacements": "transpiler.merge_passes",
     "MergeSqueezes": "transpiler.merge_passes",
@@ -100,6 +105,7 @@ _HOMES = {
     "Splitting": "routes.splitting",
     "Term": "routes.terms.base",
     "TimeDependent": "equations.signals",
+    "TimedGate": "simulation.timetable",
     "Trajectory": "simulation.results",
     "Trotter": "formulas.options",
     "VacuumKernel": "kernels.oscillator.vacuum",
