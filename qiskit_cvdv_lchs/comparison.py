@@ -125,7 +125,7 @@ def compare(
         kernel: Options for the fit of the oscillator's kernel, in place of that choice.
         synthesis: A route for both sides. By default each takes its cheapest. A given step count
             may miss the tolerance; the row of errors then shows it.
-        preparation: "law_eberly" or "snap", for the oscillator's states.
+        preparation: "law_eberly", "snap" or "ecd", for the oscillator's states.
 
     Raises:
         OutOfReachError: If a side cannot keep the tolerance. The message says which.

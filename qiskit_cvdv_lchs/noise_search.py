@@ -17,7 +17,7 @@ from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.family import family_for
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.initial_value import pose
-from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.planning.planner import Choices, make_plan
 from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, PREPARATIONS
 from qiskit_cvdv_lchs.simulation.density import require_room
 from qiskit_cvdv_lchs.simulation.noise import Noise, checked_noise
@@ -91,10 +91,12 @@ def kernel_for_noise(
         )
         return float(np.mean([run.fidelity for run in runs]))
 
-    posed = pose(generator, starts[0], source, time, tolerance)
+    posed = pose(
+        generator, starts[0], source, time, tolerance, Choices(None, synthesis, simulated=True)
+    )
     fits = _FITS.get(PREPARATIONS[preparation].name, _FOCK_FITS)
     scores: dict[Kernel, float] = {}
-    default = posed.plan(None, synthesis)[0]
+    default = posed.plan()[0]
     if default.is_single_damping or fits != _ECD_FITS:
         scores[default.kernel] = fidelity(default.kernel)
     return _best_kernel(posed.problem, synthesis, fits, scores, fidelity)

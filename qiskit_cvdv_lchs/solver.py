@@ -17,9 +17,10 @@ from qiskit_cvdv_lchs.gates.lchs import gate_from_plan
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.initial_value import pose
+from qiskit_cvdv_lchs.planning.planner import Choices
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS
 from qiskit_cvdv_lchs.registers.base import REGISTERS
-from qiskit_cvdv_lchs.simulation import aer
+from qiskit_cvdv_lchs.simulation import aer, aer_settings
 from qiskit_cvdv_lchs.simulation.devices import BackendLike, Device, DeviceSampler, as_device
 from qiskit_cvdv_lchs.simulation.experiment import Experiment
 from qiskit_cvdv_lchs.simulation.noise import Noise, checked_noise
@@ -143,7 +144,7 @@ def solve(
         method: "cvdv" for one oscillator and qubits, or "dv" for qubits only.
         kernel: A kernel to use as it is, or a `KernelFit`.
         synthesis: A `Trotter`, a `Spectral` or a `Dilation`. By default, the cheapest route.
-        preparation: "law_eberly" or "snap", for the oscillator's states.
+        preparation: "law_eberly", "snap" or "ecd", for the oscillator's states.
         backend: "aer" (the default) or your own `AerSimulator`. "branches" runs no circuit: it
             evaluates the same block classically, for problems too large for Aer. With `shots`
             and method="dv", also any `BackendV2` or `SamplerV2`.
@@ -185,14 +186,17 @@ def solve(
     if noise is not None:
         noise = checked_noise(noise, with_oscillator=has_qumode)
         simulator = density_simulator(simulator)
+        if kernel is None and noise.lumped_loss:
+            # That loss strikes the prepared state, and would pass the vacuum by.
+            kernel = KernelFit()
     times = _output_times(time)
-    # A term may well be zero up to an early output time.
+    choices = Choices(kernel, synthesis, simulated=simulator is not None)
     problems = [
-        pose(generator, initial, source, moment, tolerance, warn_of_zero=moment == max(times))
+        pose(generator, initial, source, moment, tolerance, choices, last=moment == max(times))
         for moment in times
     ]
     if simulator is not None:
-        aer.require_room(simulator, problems[-1].least_qubits(synthesis))
+        aer.require_room(simulator, problems[-1].least_qubits)
 
     results: dict[int, Result] = {}
     seeds = np.random.SeedSequence(seed).spawn(len(times))
@@ -201,9 +205,9 @@ def solve(
     # The latest time has the widest interval, and its fit serves the others.
     for index in progress(np.argsort(times)[::-1], len(times), "times"):
         posed = problems[index]
-        plan, promised = posed.plan(kernel, synthesis, at_most=tightest, shared=shared)
+        plan, promised = posed.plan(at_most=tightest, shared=shared)
         shared = shared or (None if plan.is_single_damping else plan.kernel)
-        gate, loader = gate_from_plan(plan), posed.loader(kernel)
+        gate, loader = gate_from_plan(plan), posed.loader
         experiment = Experiment(gate, posed.start, posed.equation, loader, register, preparer)
         experiment = experiment.amplified() if amplify else experiment
         if noise is not None:
@@ -229,6 +233,8 @@ def _with_amplitudes(
         accepted = experiment.by_branches(executor)
     else:
         accepted = aer.accepted_amplitudes(experiment, simulator)
+        if experiment.gate.tolerance < aer_settings.least_tolerance(simulator):
+            promised = None
     return Solution(experiment, vector_norm(accepted) ** 2, experiment.solution(accepted), promised)
 
 

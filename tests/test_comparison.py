@@ -49,7 +49,7 @@ def test_figures_are_those_of_the_circuit(comparison, side):
 
 
 def test_both_sides_buy_success_where_the_evolution_is_dear():
-    model = models.heat(4096)
+    model = models.heat(4096, diffusivity=np.repeat([1.0, 0.5], [2048, 2049]))
     result = compare(model, 1.0, tolerance=1e-2)
     for side, register in {"cvdv": "oscillator", "dv": "qubits"}.items():
         default = LCHSGate(model, 1.0, tolerance=1e-2, kernel=KernelFit(register=register))

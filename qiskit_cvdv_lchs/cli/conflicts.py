@@ -48,6 +48,7 @@ def check_flags(arguments: Arguments) -> None:
         refuse(arguments, ("negate",), "is about the sign of --matrix, and a model has its own")
     if arguments.synthesis not in (None, "trotter"):
         refuse(arguments, FORMULA_FLAGS, f"does not apply to --synthesis {arguments.synthesis}")
+    # This comes before any import of Qiskit, so it cannot ask the registers.
     if arguments.method == "dv":
         refuse(arguments, (*FIT_FLAGS, *OSCILLATOR_FLAGS), "does not apply to --method dv")
     if arguments.kernel is not None:

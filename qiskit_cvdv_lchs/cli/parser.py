@@ -247,7 +247,7 @@ def _add_circuit(command: _Parser, *, both_methods: bool) -> None:
     add(
         "--splitting",
         metavar="ROUTE",
-        help="of A into terms: stencil, dense, grouped, pauli, modes, ...",
+        help="of A into terms: stencil, colouring, dense, grouped, pauli, fitted, modes, ...",
     )
     add("--preparation", choices=("law_eberly", "snap", "ecd"), help="of the oscillator's states")
     add("--postselection", choices=("squeezed", "shaped"), help="the oscillator's final state")

@@ -13,7 +13,6 @@ from qiskit_cvdv_lchs.formulas.base import Scheme
 from qiskit_cvdv_lchs.formulas.factors import Block, Factor
 from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 from qiskit_cvdv_lchs.support.arrays import Interval
 
@@ -60,7 +59,7 @@ class Formula:
 
     def coupled_for(self, kernel: Kernel, width: int | None = None) -> Formula:
         """Return the formula as this kernel needs it, on at most `width` qubits."""
-        if not isinstance(kernel, DampingKernel):
+        if not kernel.single_damping:
             return self
         assert self.splitting.damping is not None
         splitting = self.splitting.damping.coupled_as(kernel.angles, self.time, width)

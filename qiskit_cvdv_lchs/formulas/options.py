@@ -44,11 +44,12 @@ class Trotter:
     Args:
         order: 1, 2, 4 or 6; None picks the cheapest.
         steps: The number of steps; None picks the fewest that keep the tolerance.
-        splitting: How A is split into terms. "stencil" takes even and odd bonds of a grid, "dense"
-            diagonalises L and H apart, "grouped" takes commuting groups of Pauli strings, and
-            "pauli" one string at a time, as the paper does. "auto" picks the cheapest of
-            these. A change of variables, a "fitted" formula, or a route of your own, is chosen by
-            its name. A fitted formula has no order, and chooses its own steps.
+        splitting: How A is split into terms. "stencil" takes the bonds of a matrix with few
+            diagonals, "colouring" those of any sparse one, "dense" diagonalises L and H apart,
+            "grouped" takes commuting groups of Pauli strings, and "pauli" one string at a time,
+            as the paper does. "auto" picks the cheapest of these. A change of variables, a
+            "fitted" formula, or a route of your own, is chosen by its name. A fitted formula has
+            no order, and chooses its own steps.
         max_work_qubits: A cap on the qubits that arithmetic may use. Fewer cost more gates.
     """
 

@@ -25,7 +25,7 @@ from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.advice import warn_if_unlikely
-from qiskit_cvdv_lchs.planning.given_kernel import warn_if_far_off
+from qiskit_cvdv_lchs.planning.given_kernel import warn_if_far_off, warn_of_longest_time
 from qiskit_cvdv_lchs.planning.planner import make_plan
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation, default_preparation
 from qiskit_cvdv_lchs.registers.base import REGISTERS, Lowering, Register, register_of
@@ -134,7 +134,7 @@ class LCHSGate(PluginGate):
 
     @property
     def kernel(self) -> Kernel:
-        """The kernel, as given or as fitted."""
+        """The kernel, as given or as chosen. `kernel=KernelFit()` makes it a fitted one."""
         return self._made_plan.kernel
 
     @property
@@ -213,6 +213,8 @@ def lchs_circuit(
     worth_it = lowering.mode_width or lowering.plan.formula.size > _SLOW_TO_SYNTHESISE
     multiplied = bool(simulator and worth_it and lowering.stretch is None)
     lowering.plan.require_buildable(whole_bases=multiplied)
+    if lowering.stretch is not None:
+        warn_of_longest_time(lowering.plan)
     layout, variant = lowering.layout, lowering.variant
     circuit = QuantumCircuit(layout.num_qubits)
     for name in lowering.block_order:

@@ -48,6 +48,17 @@ class Kernel(ABC):
     entangles_ancilla: ClassVar[bool] = False
     """Whether those stay in use during the evolution, which then cannot work in them."""
 
+    single_damping: ClassVar[bool] = False
+    """Whether it serves one damping exp(−G) only, and is coupled to `angles` of G in place of G."""
+
+    time_power: ClassVar[float] = 1.0
+    """Its couplings grow as this power of a `Parameter` for time."""
+
+    @property
+    def fits_a_simulator(self) -> bool:
+        """Whether its gates can be multiplied out for Aer."""
+        return True
+
     @property
     @abstractmethod
     def num_qubits(self) -> int:
@@ -56,6 +67,13 @@ class Kernel(ABC):
     @abstractmethod
     def branches(self) -> tuple[Array, Array]:
         """Return the nodes xⱼ and the weights wⱼ, which include the phase exp(i·offset·xⱼ)."""
+
+    def angles(self, exponents: Array) -> Array:
+        """Return the coupling θ for each eigenvalue y of tL: branch j gets exp(−iθxⱼ).
+
+        That is y itself, but for the kernels of a single damping, such as the vacuum.
+        """
+        return exponents
 
     def transfer(self, y: ArrayLike) -> Array:
         """Return f(y) = scale · Σ wⱼ exp(−i y xⱼ), the kernel's stand-in for exp(−y)."""
@@ -71,6 +89,10 @@ class Kernel(ABC):
     def for_any_evolution(self, tolerance: float) -> Kernel:
         """Return this kernel, or one fitted to its interval if it serves a single damping only."""
         return self
+
+    def for_any_time(self, tolerance: float) -> Kernel | None:
+        """Return the kernel that damps exactly from the time 0 on, if this one has such a form."""
+        return None
 
     def gate_counts(self) -> tuple[int, int]:
         """Return about how many CX and oscillator gates its preparation and postselection take."""

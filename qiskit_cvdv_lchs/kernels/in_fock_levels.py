@@ -18,6 +18,7 @@ from qiskit_cvdv_lchs.kernels.base import Kernel, stored_class
 from qiskit_cvdv_lchs.support import documents
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, qubits_for
 from qiskit_cvdv_lchs.support.checks import real_number
+from qiskit_cvdv_lchs.support.limits import MAX_FOCK_CUTOFF
 
 K = TypeVar("K", bound="FockKernel")
 
@@ -70,6 +71,10 @@ class FockKernel(Kernel):
     @abstractmethod
     def _decode(cls, document: Mapping[str, Any]) -> dict[str, Any]:
         """Undo `_encode`."""
+
+    @property
+    def fits_a_simulator(self) -> bool:
+        return self.fock_cutoff <= MAX_FOCK_CUTOFF
 
     @property
     def num_qubits(self) -> int:

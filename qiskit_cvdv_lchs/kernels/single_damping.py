@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.settings import spectral_interval
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
@@ -22,6 +24,8 @@ class DampingKernel(Kernel):
     Its scale is exp(−y₀), where y₀ starts its interval.
     """
 
+    single_damping: ClassVar[bool] = True
+
     @abstractmethod
     def angles_above(self, depths: Array) -> Array:
         """Return the couplings that damp by exp(−depths), for depths from 0 on."""
@@ -31,6 +35,15 @@ class DampingKernel(Kernel):
         depths = exponents + math.log(self.scale)
         # A root would blow the rounding of y₀ up to a rotation of its own.
         return self.angles_above(np.where(depths > 1e-14 * np.abs(exponents), depths, 0.0))
+
+    def _stated_interval(self) -> Interval:
+        """Return the interval on which another kernel has to stand in for this one."""
+        if self.interval is None:
+            raise InputError(
+                f"this {type(self).__name__} states no interval, so it serves only an evolution "
+                "that is a single damping; leave kernel out, or make it by covering()"
+            )
+        return self.interval
 
     def transfer(self, y: ArrayLike) -> Array:
         """Return the factor by which the gate, with its scale, damps an eigenvalue y of G."""

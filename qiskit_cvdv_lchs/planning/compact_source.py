@@ -15,12 +15,15 @@ from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
 from qiskit_cvdv_lchs.equations.sources import SourceTerm
 from qiskit_cvdv_lchs.equations.stencil import as_stencil
+from qiskit_cvdv_lchs.formulas.options import scope_of
+from qiskit_cvdv_lchs.kernels.base import Kernel
+from qiskit_cvdv_lchs.planning.planner import Choices
 from qiskit_cvdv_lchs.planning.thresholds import STIFF_WIDTH
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
 
 
 def with_compact_source(
-    generator: Generator, initial: Array, terms: Sequence[SourceTerm], time: float
+    generator: Generator, initial: Array, terms: Sequence[SourceTerm], time: float, choices: Choices
 ) -> tuple[Generator, Array] | None:
     """Return [[A, −b/β], [0, 0]] and the start (u, β), or None where the copy serves better."""
     size = generator.size
@@ -29,7 +32,7 @@ def with_compact_source(
         return None
     low, high = generator.spectral_interval(time)
     too_large = 2 * size > DIAGONALISABLE_SIZE and as_stencil(generator) is None
-    if high - low < STIFF_WIDTH and not too_large:
+    if not too_large and (high - low < STIFF_WIDTH or _needs_the_copy(choices, high)):
         return None
     source = terms[0].values
 
@@ -44,3 +47,15 @@ def with_compact_source(
         response = vector_norm(augmented(weight).propagator(time)[:-1, -1])
     weight *= response if 1e-100 < response < 1e100 else 1.0
     return augmented(weight), np.r_[initial, weight]
+
+
+def _needs_the_copy(choices: Choices, stiffest: float) -> bool:
+    """Return whether the user's route or kernel is one for A as it is.
+
+    The single entry makes L far from positive, which only a change of variables undoes.
+    """
+    if all(route.kind in ("product", "spectral") for route in scope_of(choices.synthesis).routes):
+        return True
+    kernel = choices.kernel
+    # A kernel from a change of variables covers the live modes only, far less than the spectrum.
+    return isinstance(kernel, Kernel) and (not kernel.interval or 2 * kernel.interval[1] > stiffest)

@@ -18,9 +18,8 @@ from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.formulas.options import Scope
 from qiskit_cvdv_lchs.formulas.step_search import least_steps, too_many_steps
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.kernels.oscillator.vacuum import VacuumKernel
-from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
+from qiskit_cvdv_lchs.kernels.family import family_for
+from qiskit_cvdv_lchs.kernels.options import AnyKernel, KernelFit
 from qiskit_cvdv_lchs.planning.search import candidate_formulas, compared_costs
 from qiskit_cvdv_lchs.planning.thresholds import (
     FAR_OFF,
@@ -31,7 +30,7 @@ from qiskit_cvdv_lchs.planning.thresholds import (
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.routes.base import ROUTES, RouteRequest
 from qiskit_cvdv_lchs.routes.splitting import Splitting
-from qiskit_cvdv_lchs.support.arrays import spectral_norm
+from qiskit_cvdv_lchs.support.arrays import Interval, spectral_norm
 
 
 def plan_around_kernel(problem: Problem, kernel: Kernel, scope: Scope) -> Plan:
@@ -52,12 +51,8 @@ def plan_around_kernel(problem: Problem, kernel: Kernel, scope: Scope) -> Plan:
 def plan_for_any_time(problem: Problem, kernel: Kernel | KernelFit | None, scope: Scope) -> Plan:
     """Return a plan at the time 1 in which nothing depends on that value."""
     splittings = candidate_splittings(problem, scope, any_time=True, promised=False)
-    if kernel is None or isinstance(kernel, VacuumKernel):
-        reach = kernel.interval[1] if kernel and kernel.interval else PARAMETER_REACH
-        vacuum = VacuumKernel.covering((0.0, reach), problem.tolerance)
-        no_growth = problem.interval[0] >= -problem.rounding_floor
-        if no_growth and (damped := _single_damping(problem, vacuum, splittings)):
-            return Plan(problem, vacuum, damped, compared=compared_costs(problem, [damped]))
+    if plan := _damping_for_any_time(problem, kernel, splittings):
+        return plan
     no_steps_to_choose = not scope.schemes or (scope.steps and len(scope.schemes) == 1)
     if not (isinstance(kernel, Kernel) and no_steps_to_choose):
         raise InputError(
@@ -69,19 +64,41 @@ def plan_for_any_time(problem: Problem, kernel: Kernel | KernelFit | None, scope
     return Plan(problem, kernel, formulas[0], compared=compared_costs(problem, formulas))
 
 
+def _damping_for_any_time(
+    problem: Problem, kernel: Kernel | KernelFit | None, splittings: list[Splitting]
+) -> Plan | None:
+    """Return a plan with a kernel that needs no fit, if the evolution is always one damping."""
+    low, high = problem.interval
+    if isinstance(kernel, KernelFit) or low < -problem.rounding_floor:
+        return None
+    if kernel is None:
+        unfitted = family_for(AnyKernel()).unfitted((0.0, PARAMETER_REACH), problem.tolerance)
+    else:
+        unfitted = kernel.for_any_time(problem.tolerance)
+    if not (unfitted and (damped := _single_damping(problem, unfitted, splittings))):
+        return None
+    longest = PARAMETER_REACH / high if kernel is None and high > 0 else None
+    compared = compared_costs(problem, [damped])
+    return Plan(problem, unfitted, damped, compared=compared, longest_time=longest)
+
+
 def _splittings_for(problem: Problem, kernel: Kernel, scope: Scope) -> list[Splitting]:
     """Return splittings of A as it is, unless the kernel covers only a change of variables."""
     plain, changes = scope.only(changes=False), scope.only(changes=True)
-    if kernel.interval and changes.routes and kernel.interval[0] > problem.interval[0] + FAR_OFF:
-        low, high = kernel.interval
-        with suppress(LCHSError):
-            if covered := [
-                each
-                for each in candidate_splittings(problem, changes)
-                if each.spectrum and low - FAR_OFF < each.spectrum[0] < high
-            ]:
-                return covered
+    if kernel.interval and changes.routes and not _covers(kernel.interval, problem.interval):
+        clipping = replace(plain, routes=tuple(r for r in plain.routes if r.kind == "spectral"))
+        for narrowing in filter(lambda each: each.routes, (clipping, changes)):
+            with suppress(LCHSError):
+                found = candidate_splittings(problem, narrowing, promised=narrowing is changes)
+                if covered := [each for each in found if _covers(kernel.interval, each.spectrum)]:
+                    return covered
     return candidate_splittings(problem, plain if plain.routes else scope, promised=False)
+
+
+def _covers(interval: Interval, spectrum: Interval | None) -> bool:
+    """Return whether a kernel was meant for this spectrum. It decays on past its interval."""
+    low, high = interval
+    return bool(spectrum and low - FAR_OFF < spectrum[0] < high and spectrum[1] < 2 * high - low)
 
 
 def _formulas_within(
@@ -116,7 +133,7 @@ def _single_damping(
     formulas = [
         Formula.exact(each, problem.time).coupled_for(kernel)
         for each in splittings
-        if each.damping and isinstance(kernel, DampingKernel)
+        if each.damping and kernel.single_damping
     ]
     return min(formulas, key=lambda formula: formula.cost, default=None)
 
@@ -172,4 +189,17 @@ def warn_if_far_off(plan: Plan, *, stacklevel: int = 4) -> None:
             f"on this generator's spectrum, [{low:.4g}, {high:.4g}] for tL; {remedy}",
             LCHSWarning,
             stacklevel=stacklevel,
+        )
+
+
+def warn_of_longest_time(plan: Plan) -> None:
+    """Warn that a default kernel ends at some time, which a lowered circuit no longer checks."""
+    if plan.longest_time is not None:
+        warnings.warn(
+            f"time is unbound, and the default kernel's Fock levels hold only up to the time "
+            f"{plan.longest_time:.3g}, which nothing checks after lowering; bind the time first, "
+            "or state its range by kernel=VacuumKernel.covering((0, y)), where y is the largest "
+            f"time multiplied by {plan.problem.interval[1]:.3g}",
+            LCHSWarning,
+            stacklevel=3,
         )

@@ -21,12 +21,11 @@ from qiskit_cvdv_lchs.errors import InputError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.accuracy import imaginary_time_error
 from qiskit_cvdv_lchs.formulas.branches import branch_sum
 from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
-from qiskit_cvdv_lchs.formulas.options import Synthesis, scope_of
+from qiskit_cvdv_lchs.formulas.options import scope_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.options import KernelFit
 from qiskit_cvdv_lchs.planning.advice import advised, warn_if_unlikely
 from qiskit_cvdv_lchs.planning.compact_source import with_compact_source
-from qiskit_cvdv_lchs.planning.planner import make_plan
+from qiskit_cvdv_lchs.planning.planner import Choices
 from qiskit_cvdv_lchs.planning.search import candidate_formulas
 from qiskit_cvdv_lchs.planning.thresholds import LEAST_TOLERANCE, LONG_AXIS, RETREAT
 from qiskit_cvdv_lchs.registers.plan import Plan
@@ -37,6 +36,9 @@ LOADING_SHARE = 0.02
 """The share of the tolerance that loading the start may take. Its gates grow with the logarithm of
 its error, and a product formula's with a power."""
 
+# A start that keeps this share of what another could is not to blame for a missed tolerance.
+_MILD_DECAY = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class InitialValueProblem:
@@ -46,20 +48,24 @@ class InitialValueProblem:
         problem: The equation with any source made part of the state.
         start: That state.
         equation: The user's own generator.
+        choices: The user's kernel and route.
     """
 
     problem: Problem
     start: Array
     equation: Generator
+    choices: Choices
 
     @property
     def size(self) -> int:
         """The length of u."""
         return self.equation.size
 
-    def loader(self, kernel: Kernel | KernelFit | None) -> Loading:
-        """Return the start's loading. A given kernel decides the error, so it adds next to none."""
-        return self._load(LEAST_TOLERANCE) if isinstance(kernel, Kernel) else self._loader
+    @property
+    def loader(self) -> Loading:
+        """The start's loading. A given kernel decides the error, so it then adds next to none."""
+        given = isinstance(self.choices.kernel, Kernel)
+        return self._load(LEAST_TOLERANCE) if given else self._loader
 
     @cached_property
     def _loader(self) -> Loading:
@@ -125,43 +131,35 @@ class InitialValueProblem:
         gain = self.gain - self._loading_error / tolerance
         return tolerance * min(1.0, gain / max(self.problem.norm, 1e-300))
 
-    def least_qubits(self, synthesis: Synthesis | None) -> int:
-        """Return how wide the gate will be at least, in far less time than a plan takes."""
+    @property
+    def least_qubits(self) -> int:
+        """How wide the gate will be at least, found in far less time than a plan takes."""
         generator = self.problem.generator
         grid = generator.components[0][1]
         grid = grid.base if isinstance(grid, Stacked) else grid
         axes = grid.axes if isinstance(grid, Stencil) and self.problem.time else ()
         longest = max((axis.num_qubits for axis in axes if axis.forward.any()), default=0)
         work = longest - 2 if longest > LONG_AXIS else 1
-        cap = scope_of(synthesis).max_work_qubits
+        cap = scope_of(self.choices.synthesis).max_work_qubits
         return generator.num_qubits + 1 + (work if cap is None else min(work, cap))
 
     def plan(
-        self,
-        kernel: Kernel | KernelFit | None,
-        synthesis: Synthesis | None,
-        *,
-        at_most: float = 1.0,
-        shared: Kernel | None = None,
+        self, *, at_most: float = 1.0, shared: Kernel | None = None
     ) -> tuple[Plan, float | None]:
         """Return a plan, and the relative error of the solution that it can promise.
 
         Args:
-            kernel: The user's kernel or its options.
-            synthesis: The user's route.
             at_most: A tolerance to aim at even if the solution needs less.
             shared: A fitted kernel to use again if it is good enough.
         """
         problem = self.problem
-        if isinstance(kernel, Kernel):
-            return make_plan(problem, kernel, synthesis), None
+        if isinstance(self.choices.kernel, Kernel):
+            return self.choices.plan(problem), None
         needed = self.needed_tolerance
         tolerance = min(problem.tolerance, max(min(needed, at_most), LEAST_TOLERANCE))
         while True:
             try:
-                plan = make_plan(
-                    problem.with_tolerance(tolerance), kernel, synthesis, shared=shared
-                )
+                plan = self.choices.plan(problem.with_tolerance(tolerance), shared)
                 break
             except OutOfReachError:
                 if tolerance >= problem.tolerance:
@@ -173,11 +171,15 @@ class InitialValueProblem:
             return plan, None if plan.error is None else problem.tolerance
         absolute = plan.problem.budget + self._loading_error
         promised = absolute / self.gain if self.gain else math.inf
+        cause = f"the solution has decayed too far for tolerance {problem.tolerance:.3g}"
+        remedy = "shorten the time for more"
+        if self.gain > _MILD_DECAY * problem.norm:
+            cause = f"tolerance {problem.tolerance:.3g} is at the edge of what a gate can keep"
+            remedy = "ask for that tolerance"
         warnings.warn(
-            f"the solution has decayed too far for tolerance {problem.tolerance:.3g}: it is only "
-            f"sure to keep {self.gain:.2g} of the start's norm. What can be promised is a relative "
-            f"error of {promised:.2g}, which is {absolute * vector_norm(self.start):.2g} in "
-            "absolute terms; shorten the time for more",
+            f"{cause}: the solution is only sure to keep {self.gain:.2g} of the start's norm. What "
+            f"can be promised is a relative error of {promised:.2g}, which is "
+            f"{absolute * vector_norm(self.start):.2g} in absolute terms; {remedy}",
             LCHSWarning,
             stacklevel=3,
         )
@@ -190,11 +192,15 @@ def pose(
     source: SourceLike | None,
     time: float,
     tolerance: float,
+    choices: Choices,
     *,
-    warn_of_zero: bool = True,
+    last: bool = True,
 ) -> InitialValueProblem:
-    """Check a user's equation, and return it with any source made part of the state."""
-    generator = as_generator(value, time, warn_of_zero=warn_of_zero)
+    """Check a user's equation, and return it with any source made part of the state.
+
+    A term that is zero draws a warning only at the `last` output time, as it may start late.
+    """
+    generator = as_generator(value, time, warn_of_zero=last)
     limits.require_at_most(
         "the length of the solution",
         generator.size,
@@ -204,12 +210,12 @@ def pose(
     if isinstance(generator, Stencil):
         generator = generator.aligned()
     values = sampled("initial", initial, generator)
-    terms = source_terms(source, generator, time, warn_of_zero=warn_of_zero)
+    terms = source_terms(source, generator, time, warn_of_zero=last)
     equation = generator, values, terms, time
-    whole, start = with_compact_source(*equation) or with_sources(*equation)
+    whole, start = with_compact_source(*equation, choices) or with_sources(*equation)
     if not start.any() and source is None and generator.source is None:
         raise InputError(
             "initial is zero and there is no source, so u stays zero and no quantum state can "
             "hold it; give a non-zero initial or a source"
         )
-    return InitialValueProblem(Problem(whole, time, tolerance), start, generator)
+    return InitialValueProblem(Problem(whole, time, tolerance), start, generator, choices)

@@ -10,8 +10,11 @@ the second.
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import dataclass
+
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.errors import InputTypeError
+from qiskit_cvdv_lchs.errors import InputTypeError, LCHSError
 from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
 from qiskit_cvdv_lchs.formulas.options import Scope, Synthesis, scope_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
@@ -23,6 +26,32 @@ from qiskit_cvdv_lchs.planning.given_kernel import (
 )
 from qiskit_cvdv_lchs.planning.search import Search
 from qiskit_cvdv_lchs.registers.plan import Plan
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a user of `solve` has settled for the planner.
+
+    Attributes:
+        kernel: A kernel to use as it is, or options for the fit.
+        synthesis: The route, or part of it.
+        simulated: Whether the circuit is to run on Aer.
+    """
+
+    kernel: Kernel | KernelFit | None = None
+    synthesis: Synthesis | None = None
+    simulated: bool = False
+
+    def plan(self, problem: Problem, shared: Kernel | None = None) -> Plan:
+        """Return the cheapest plan, or a change of variables if Aer can hold only that."""
+        plan = make_plan(problem, self.kernel, self.synthesis, shared=shared)
+        changes = scope_of(self.synthesis).only(changes=True)
+        is_open = changes.routes and not isinstance(self.kernel, Kernel)
+        if self.simulated and is_open and not plan.kernel.fits_a_simulator:
+            with suppress(LCHSError):
+                changed = plan_in_scope(problem, self.kernel, changes)
+                return changed if changed.kernel.fits_a_simulator else plan
+        return plan
 
 
 def make_plan(

@@ -46,7 +46,7 @@ WIDE_KERNEL_COST = 300
 
 PARAMETER_REACH = 40.0
 """With a `Parameter` for time, the vacuum gets the Fock levels to simulate tL up to this. That
-takes 64 of them, and covers every damping that a tolerance can tell from zero."""
+takes 64 of them. Far beyond, the simulated damping revives, as no true oscillator's does."""
 
 LEAST_SUCCESS = 1e-6
 """A success probability under this draws a warning: one sample then takes a million runs."""

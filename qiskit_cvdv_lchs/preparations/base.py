@@ -42,10 +42,12 @@ class Preparation(ABC):
     Attributes:
         name: What `preparation=` and the `kernel_state` plugin call it.
         rank: Its place in lists of names.
+        asks_for_a_state: Whether a user who names it wants a prepared kernel, and not the vacuum.
     """
 
     name: str
     rank: float = 100
+    asks_for_a_state: bool = False
 
     def with_options(self, options: Mapping[str, Any]) -> Preparation:
         """Return this preparation with a plugin's options. Qiskit adds some, which are ignored."""

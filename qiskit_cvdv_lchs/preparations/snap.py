@@ -36,6 +36,7 @@ class Snap(Preparation):
 
     name = "snap"
     rank = 20
+    asks_for_a_state = True
 
     def __post_init__(self) -> None:
         checks.optional_count(self, "layers")

@@ -12,7 +12,7 @@ from qiskit_cvdv_lchs.kernels.ecd import ECDKernel, sequence
 from qiskit_cvdv_lchs.kernels.fock import mean_photons
 from qiskit_cvdv_lchs.preparations.ecd_gates import Ancilla
 from qiskit_cvdv_lchs.registers.base import Lowering
-from qiskit_cvdv_lchs.registers.photons import evolution_peak
+from qiskit_cvdv_lchs.registers.photons import peak_photons
 from qiskit_cvdv_lchs.support import limits
 
 
@@ -90,7 +90,7 @@ class ECDLowering(Lowering):
         kernel, peak = self.target_kernel, None
         state = kernel.prepared_state().T
         if self.stretch is None:
-            peak = max(kernel.photon_number, evolution_peak(self.plan, state, kernel.coupling))
+            peak = peak_photons(self.plan, state, kernel.photon_number, kernel.coupling)
         return {
             "qubits": self.layout.num_qubits - self.layout.kernel,
             "qumodes": 1,

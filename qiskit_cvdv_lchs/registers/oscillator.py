@@ -21,7 +21,7 @@ from qiskit_cvdv_lchs.kernels.oscillator.leaky import LeakyKernel
 from qiskit_cvdv_lchs.preparations.base import DEFAULT_PREPARATION, ModeState, Preparation, Prepared
 from qiskit_cvdv_lchs.registers.base import BLOCKS, REGISTERS, Lowering, Register
 from qiskit_cvdv_lchs.registers.ecd import ECDLowering
-from qiskit_cvdv_lchs.registers.photons import evolution_peak, preparation_peak
+from qiskit_cvdv_lchs.registers.photons import peak_photons, preparation_peak
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.tables import counted
@@ -111,11 +111,11 @@ class OscillatorLowering(Lowering):
         kernel, peak = self.made_kernel, None
         state = kernel.prepared_state()
         if self.stretch is None:
-            peak = max(
+            outside = max(
                 *(preparation_peak(each.ops, kernel.fock_cutoff) for each in self._prepared),
                 mean_photons(kernel.postselected_state()),
-                evolution_peak(self.plan, state),
             )
+            peak = peak_photons(self.plan, state, outside)
         return {
             "qubits": self.layout.num_qubits - self.layout.kernel,
             "qumodes": 1,
@@ -163,7 +163,7 @@ class OscillatorRegister(Register):
                 f'kernel is fitted in the gates "{gates}", which leaves nothing for '
                 f'preparation="{preparation.name}" to make; leave preparation out'
             )
-        return kernel
+        return KernelFit() if kernel is None and preparation.asks_for_a_state else kernel
 
     def compared_plans(
         self, plan: Callable[[KernelFit | None], Plan], options: KernelFit | None

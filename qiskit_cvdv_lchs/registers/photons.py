@@ -15,13 +15,13 @@ from qiskit_cvdv_lchs.circuits.oscillator_matrices import (
     oscillator_matrix,
 )
 from qiskit_cvdv_lchs.formulas import accuracy
-from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 
 # A formula of more gates is followed in fewer steps, which take about the same way.
 _MOST_GATES, _MOST_STEPS = 10**6, 16
+_MOST_FOLLOWED_GATES = 3 * 10**6
 
 
 def _mean_photons(state: Array) -> float:
@@ -44,19 +44,25 @@ def preparation_peak(ops: Iterable[Op], cutoff: int) -> float:
     return peak
 
 
-def evolution_peak(plan: Plan, state: Array, coupling: float = 1.0) -> float:
-    """Bound the mean photon number during the evolution, on the runs that end up accepted.
+def peak_photons(plan: Plan, state: Array, outside: float, coupling: float = 1.0) -> float | None:
+    """Bound the mean photon number on accepted runs; None if the gates are too many to follow.
 
     Args:
         plan: The plan.
         state: ψ, with the Fock level as its last index.
+        outside: The peak before and after the evolution.
         coupling: The factor on every displacement.
     """
+    if plan.formula.size > _MOST_GATES and plan.formula.steps > _MOST_STEPS:
+        plan = replace(plan, formula=plan.formula.with_steps(_MOST_STEPS))
+    if plan.formula.num_ops > _MOST_FOLLOWED_GATES:
+        return None
     roots = np.sqrt(np.arange(1, state.shape[-1]))
     lowering = complex(np.sum(state[..., :-1].conj() * roots * state[..., 1:]))
     # exp(−iθx̂) is the displacement by −iθ.
     angles = coupling * np.array(_summed_angles(plan))
-    return _mean_photons(state) + float(np.max(angles**2 - 2 * angles * lowering.imag))
+    added = float(np.max(angles**2 - 2 * angles * lowering.imag))
+    return max(outside, _mean_photons(state) + added)
 
 
 def _summed_angles(plan: Plan) -> Interval:
@@ -65,10 +71,7 @@ def _summed_angles(plan: Plan) -> Interval:
     Each cD adds its angle with either sign, so a way lies within a cone from its start, and
     within another from its end.
     """
-    shorter = plan
-    if plan.formula.size > _MOST_GATES and plan.formula.steps > _MOST_STEPS:
-        shorter = replace(plan, formula=plan.formula.with_steps(_MOST_STEPS))
-    couplings = [op for op in shorter.evolution(plan.kernel.offset) if op.name == "couple"]
+    couplings = [op for op in plan.evolution(plan.kernel.offset) if op.name == "couple"]
     drift = np.cumsum([0.0, *(0.0 if op.qubits else op.params[0] for op in couplings)])
     spread = np.cumsum([0.0, *(abs(op.params[0]) if op.qubits else 0.0 for op in couplings)])
     low, high = _accepted_angles(plan)
@@ -82,7 +85,7 @@ def _accepted_angles(plan: Plan) -> Interval:
     """Return the summed couplings that are accepted at least `tolerance` as often as the best."""
     kernel, (low, high) = plan.kernel, accuracy.spectrum(plan.problem, plan.formula)
     top = low - math.log(plan.problem.tolerance) / 2
-    if isinstance(kernel, DampingKernel):
+    if plan.is_single_damping:
         angle = float(kernel.angles(np.array(min(top, high))))
         return -angle, angle
     if plan.formula.splitting.exact:

@@ -11,7 +11,6 @@ from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.formulas.grounds import Ground
 from qiskit_cvdv_lchs.kernels.base import Kernel
-from qiskit_cvdv_lchs.kernels.single_damping import DampingKernel
 from qiskit_cvdv_lchs.support import limits
 
 RESERVE = 0.05
@@ -31,6 +30,7 @@ class Plan:
         compared: Each route that was weighed, with the planner's cost of its gates.
         fixed_layout: The qubits, if they are those of another plan for the same gate.
         ground: What `error` rests on.
+        longest_time: For a `Parameter` and no given kernel, how far the default one reaches.
     """
 
     problem: Problem
@@ -40,6 +40,7 @@ class Plan:
     compared: tuple[tuple[str, int], ...] = ()
     fixed_layout: Layout | None = None
     ground: Ground | None = None
+    longest_time: float | None = None
 
     @property
     def layout(self) -> Layout:
@@ -66,7 +67,7 @@ class Plan:
     @property
     def is_single_damping(self) -> bool:
         """Whether the kernel is coupled to a function of the evolution's one damping."""
-        return isinstance(self.kernel, DampingKernel)
+        return self.kernel.single_damping
 
     def with_kernel(self, kernel: Kernel) -> Plan:
         """Return this plan, on the same qubits, with a kernel that serves it as well."""
@@ -94,11 +95,8 @@ class Plan:
         ops = list(self.formula.ops)
         shift = [Op("couple", (), (-offset,))] if offset else []
         if stretch is not None:
-            # Only the vacuum takes a parameter among the kernels for a single damping.
-            factors = {
-                "rotate": stretch,
-                "couple": stretch**0.5 if self.is_single_damping else stretch,
-            }
+            power = self.kernel.time_power
+            factors = {"rotate": stretch, "couple": stretch if power == 1 else stretch**power}
             return shift + [
                 scaled(op, factors[op.name]) if op.name in factors else op for op in ops
             ]

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qiskit_cvdv_lchs.circuits.counting import GATE_KINDS, TWO_MODE_KINDS
+from qiskit_cvdv_lchs.formulas.base import SCHEMES
 from qiskit_cvdv_lchs.registers.base import REGISTERS
 from qiskit_cvdv_lchs.support.tables import Rows, cell, counted, html_table, text_table
 
@@ -37,10 +38,16 @@ def as_html(report: Mapping[str, Any]) -> str:
 def route_text(report: Mapping[str, Any]) -> str:
     """Return the route in a few words."""
     route = report["route"]
+    if route.get("scheme") == "fitted":
+        return f"fitted formula, {counted(route['steps'], 'step')}"
     if route["order"] is None:
         return f"{route['splitting']}, no product formula"
-    steps = counted(route["steps"], "step")
+    steps = counted(route["steps"], "complex step" if _has_complex_steps(route) else "step")
     return f"{route['splitting']} splitting, order {route['order']}, {steps}"
+
+
+def _has_complex_steps(route: Mapping[str, Any]) -> bool:
+    return any(each.complex_steps for each in SCHEMES if each.name == route.get("scheme"))
 
 
 def kernel_text(report: Mapping[str, Any]) -> str:
@@ -90,6 +97,9 @@ def _tables(report: Mapping[str, Any]) -> list[Rows]:
     ]
     if classical := report["route"].get("classical"):
         summary.append(("classical", classical))
+    if ground := report["route"].get("ground"):
+        risk = report["route"].get("failure_probability")
+        summary.append(("kept by", ground + (f", which fail with odds {risk:g}" if risk else "")))
     tables: list[Rows] = [summary]
     if window := report.get("window"):
         edge = cell(window["edge_width"])

@@ -3,49 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from itertools import chain
 from typing import Any
 
-from qiskit_cvdv_lchs.circuits.clifford_t import count_toffolis, count_turns, t_figures
+from qiskit_cvdv_lchs.circuits.clifford_t import count_turns, t_figures
 from qiskit_cvdv_lchs.circuits.counting import tally
 from qiskit_cvdv_lchs.circuits.durations import total_duration
 from qiskit_cvdv_lchs.circuits.loading import Loading
 from qiskit_cvdv_lchs.registers.base import BLOCKS, Lowering
+from qiskit_cvdv_lchs.reporting.tallies import tallies_of
 
-_MAX_COUNTED_GATES = 10**6
 _T_KEYS = ("rotations", "t_count", "t_model")
-
-
-def _tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
-    ops = {name: lowering.elementary_block(name, keep_bases=True) for name in BLOCKS}
-    whole = tally(op for name in lowering.block_order for op in ops[name])
-    tallies = {name: tally(ops[name]) for name in BLOCKS} | {"whole": whole}
-    if not lowering.mode_width:
-        toffolis = sum(count_toffolis(lowering.block(name)) for name in BLOCKS)
-        tallies["beyond_clifford"] = count_turns(chain(*ops.values())) | {"toffoli": toffolis}
-    return tallies
-
-
-def _extrapolated_tallies(lowering: Lowering) -> dict[str, dict[str, int]]:
-    """Count two and three steps of the same length; every further step adds the same gates."""
-    plan, formula = lowering.plan, lowering.plan.formula
-    shortened = (replace(formula, steps=n, time=formula.time * n / formula.steps) for n in (2, 3))
-    two, three = (_tallies(lowering.with_plan(replace(plan, formula=each))) for each in shortened)
-    return {
-        name: {
-            kind: count + (formula.steps - 2) * (three[name][kind] - count)
-            for kind, count in counts.items()
-        }
-        for name, counts in two.items()
-    }
 
 
 def count_resources(lowering: Lowering) -> dict[str, Any]:
     """Return the gates by block and in all, the qubits, and the photons or the T gates."""
-    formula = lowering.plan.formula
-    extrapolated = formula.size > _MAX_COUNTED_GATES and formula.steps > 3
-    blocks: dict[str, Any] = (_extrapolated_tallies if extrapolated else _tallies)(lowering)
+    blocks: dict[str, Any]
+    blocks, extrapolated = tallies_of(lowering)
     whole: dict[str, Any] = blocks.pop("whole")
     if counts := blocks.pop("beyond_clifford", None):
         whole["toffoli"] = counts.pop("toffoli")

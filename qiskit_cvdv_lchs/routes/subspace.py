@@ -52,7 +52,9 @@ class SubspaceRoute(Route):
     def least_cost(self, request: RouteRequest) -> float:
         stencil = request.stencils[0] if len(request.stencils) == 1 else None
         # On a symmetric grid, the slow modes of each axis do the same for less.
-        symmetric = stencil is not None and all(axis.bands.is_symmetric for axis in stencil.axes)
+        symmetric = stencil is not None and all(
+            axis.shortened().bands.is_symmetric for axis in stencil.axes
+        )
         return math.inf if symmetric else _LEAST_COST
 
     def require_reach(self, request: RouteRequest) -> None:

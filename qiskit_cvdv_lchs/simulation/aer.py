@@ -26,8 +26,8 @@ def aer_simulator(backend: Any) -> Any:
         return aer_settings.checked_copy(backend)
     kind = InputError if isinstance(backend, str) else InputTypeError
     raise kind(
-        f'backend must be "aer", "branches" or an AerSimulator, but is {backend!r}; for a device, '
-        "put an LCHSGate in a circuit and transpile it"
+        f'backend must be "aer", "branches" or an AerSimulator, but is {backend!r}; a device '
+        'takes shots and method="dv"'
     )
 
 

@@ -73,7 +73,8 @@ class Solution(Result):
     Attributes:
         solution: u(t), complex, with its norm and phase.
         promised_error: A bound on ‖solution − exact‖₂ / ‖exact‖₂: the tolerance, unless a warning
-            said otherwise. None if a given kernel or step count decides the error.
+            said otherwise. None if a given kernel, a given step count or the simulator's
+            rounding decides the error.
     """
 
     def __init__(

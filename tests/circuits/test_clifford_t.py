@@ -12,7 +12,7 @@ from qiskit_cvdv_lchs.circuits.arithmetic import multi_controlled_x
 from qiskit_cvdv_lchs.circuits.clifford_t import count_toffolis, count_turns
 from qiskit_cvdv_lchs.circuits.elementary import elementary
 from qiskit_cvdv_lchs.circuits.ops import Basis, Op
-from qiskit_cvdv_lchs.reporting import resources
+from qiskit_cvdv_lchs.reporting import tallies
 from tests.tools import holding, relative_error, unit_vector
 
 
@@ -101,7 +101,7 @@ def test_the_rotations_errors_fit_beside_the_gates_and_long_circuits_extrapolate
     assert counts["t_model"]["exact_t"] >= 4 * counts["toffoli"] > 0
     assert gate.report()["resources"]["t_count"] is None
 
-    monkeypatch.setattr(resources, "_MAX_COUNTED_GATES", 0)
+    monkeypatch.setattr(tallies, "_MAX_COUNTED_GATES", 0)
     again = gate.report(method="dv")["resources"]
     assert again["extrapolated"]
     assert all(again[kind] == counts[kind] for kind in ("toffoli", "rotations", "t_count"))

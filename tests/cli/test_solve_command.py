@@ -123,7 +123,7 @@ def test_shots_are_seeded_and_give_no_solution(command):
 
 
 def test_noise_gives_a_mixed_state_and_its_fidelity(command):
-    result = document(command(f"{FILES} --time 1 --lumped-loss 0.2 --num-coefficients 24 --json"))
+    result = document(command(f"{FILES} --time 1 --lumped-loss 0.2 --json"))
     unit = exact_at(1) / np.linalg.norm(exact_at(1))
     assert result["fidelity"] == pytest.approx(
         (unit @ joined(result["density_matrix"]) @ unit).real

@@ -3,11 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.linalg import expm
+from scipy.sparse import csgraph
 
 from qiskit_cvdv_lchs import InputError, KernelFit, LCHSGate, Report, Trotter, models
 from qiskit_cvdv_lchs.formulas import accuracy
-from qiskit_cvdv_lchs.reporting import resources
+from qiskit_cvdv_lchs.registers import photons
+from qiskit_cvdv_lchs.reporting import tallies
+from qiskit_cvdv_lchs.support import limits
 from tests.tools import NON_NORMAL, applied, paper_gate, small_gate
 
 STORED = Path(__file__).with_name("report_version_1.json")
@@ -66,8 +70,27 @@ def test_counts_scaled_up_from_three_steps_equal_the_whole_count(kernel, monkeyp
         models.advection_diffusion(16), 1.0, kernel=kernel, synthesis=Trotter(4, 9, "stencil")
     )
     counted = gate.report()["resources"]
-    monkeypatch.setattr(resources, "_MAX_COUNTED_GATES", 0)
+    monkeypatch.setattr(tallies, "_MAX_COUNTED_GATES", 0)
     assert gate.report()["resources"] == counted | {"extrapolated": True}
+
+
+@pytest.mark.parametrize("method", ["cvdv", "dv"])
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_a_mesh_whose_steps_are_too_long_to_build_is_counted_by_factors(method, order, monkeypatch):
+    bonds = np.triu(np.random.default_rng(0).random((24, 24)) < 0.15, 1)
+    matrix = csgraph.laplacian(sparse.csr_array(1.0 * (bonds | bonds.T)))
+    gate = LCHSGate(matrix, 0.3, tolerance=0.1, synthesis=Trotter(order, 3, "colouring"))
+    counted = gate.report(method=method)["resources"]
+    monkeypatch.setattr(tallies, "_MAX_COUNTED_GATES", 0)
+    monkeypatch.setattr(tallies, "_MAX_GATES_IN_THREE_STEPS", 0)
+    monkeypatch.setattr(photons, "_MOST_FOLLOWED_GATES", 0)
+    monkeypatch.setattr(limits, "MAX_GATES", counted["cx"] // 3)
+    scaled = gate.report(method=method)["resources"]
+    assert scaled["extrapolated"]
+    assert scaled.get("peak_photon_number") is None
+    for kind in ("cx", "one_qubit", "cD"):
+        assert counted[kind] <= scaled[kind] <= 1.15 * counted[kind]
+    assert scaled["depth"] == pytest.approx(counted["depth"], rel=0.15)
 
 
 def test_a_report_reads_in_a_terminal_and_a_notebook_and_text_stays_text():

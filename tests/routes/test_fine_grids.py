@@ -142,8 +142,9 @@ def test_the_vacuum_takes_a_parameter_for_time():
     model, start = models.advection_diffusion(4, boundary="periodic"), unit_vector(4)
     gate = LCHSGate(model, Parameter("t"))
     for options in ({"optimization_level": 0}, {"basis_gates": ["cx", "u"]}):
-        lowered = transpile(holding(gate), **options)
-        for time in (0.0, 2.5):
+        with pytest.warns(LCHSWarning, match="hold only up to the time 10,"):
+            lowered = transpile(holding(gate), **options)
+        for time in (0.0, 2.5, 10.0):
             exact = expm(-time * model.to_matrix()) @ start
             for circuit in (holding(gate), lowered):
                 solution = applied(gate, start, circuit.assign_parameters([time]))
@@ -152,6 +153,20 @@ def test_the_vacuum_takes_a_parameter_for_time():
         transpile(holding(gate).assign_parameters([30]))
     with pytest.raises(InputError, match="time is a Parameter"):
         LCHSGate(np.diag([-1, 1]), Parameter("t"))
+
+
+def test_a_vacuum_for_a_stated_range_of_times_is_lowered_without_a_warning():
+    model, start = models.heat(4, boundary="neumann"), unit_vector(4)
+    gate = LCHSGate(model, Parameter("t"), kernel=VacuumKernel.covering((0, 4 * 50)))
+    bound = transpile(holding(gate), optimization_level=0).assign_parameters([50])
+    exact = expm(-50 * model.to_matrix()) @ start
+    assert relative_error(applied(gate, start, bound), exact) <= 1e-3
+
+
+def test_a_vacuum_without_an_interval_is_refused_where_it_cannot_serve():
+    bare = VacuumKernel.covering((0, 4)).with_states([1], [1])
+    with pytest.raises(InputError, match="states no interval"):
+        LCHSGate(models.advection_diffusion(4), 1.0, kernel=bare)
 
 
 @pytest.mark.parametrize(("method", "kind"), [("cvdv", OscillatorKernel), ("dv", QuadratureKernel)])

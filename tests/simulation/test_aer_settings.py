@@ -123,7 +123,10 @@ def test_a_truncation_that_cannot_be_lifted_is_refused_by_name():
 
 def test_matrix_product_states_warn_of_their_rounding():
     with pytest.warns(LCHSWarning, match="matrix_product_state.* can promise 1e-07"):
-        solve(np.diag([0.1, 0.2]), START, 1.0, tolerance=5e-8, backend=AerSimulator(**CHAIN))
+        result = solve(
+            np.diag([0.1, 0.2]), START, 1.0, tolerance=5e-8, backend=AerSimulator(**CHAIN)
+        )
+    assert result.promised_error is None
 
 
 @pytest.mark.skipif("GPU" in AerSimulator().available_devices(), reason="Aer has a GPU here")

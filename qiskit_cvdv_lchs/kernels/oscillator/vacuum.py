@@ -35,6 +35,7 @@ class VacuumKernel(DampingKernel, OscillatorKernel):
     """
 
     format: ClassVar[str] = "qiskit-cvdv-lchs/vacuum-kernel"
+    time_power: ClassVar[float] = 0.5
 
     @classmethod
     def covering(cls, interval: Interval, tolerance: float = 1e-9) -> VacuumKernel:
@@ -72,8 +73,10 @@ class VacuumKernel(DampingKernel, OscillatorKernel):
         return np.asarray(np.sqrt(2 * depths))
 
     def for_any_evolution(self, tolerance: float) -> Kernel:
-        assert self.interval is not None
-        return OscillatorKernel.fit(self.interval, tolerance)
+        return OscillatorKernel.fit(self._stated_interval(), tolerance)
+
+    def for_any_time(self, tolerance: float) -> Kernel:
+        return self.covering((0.0, max(self._stated_interval()[1], 0.0)), tolerance)
 
     def gate_counts(self) -> tuple[int, int]:
         return 0, 0

@@ -27,5 +27,4 @@ class RotationKernel(DampingKernel, QuadratureKernel):
         return np.asarray(np.arctan2(np.sqrt(-np.expm1(-2 * depths)), np.exp(-depths)))
 
     def for_any_evolution(self, tolerance: float) -> Kernel:
-        assert self.interval is not None
-        return QuadratureKernel.fit(self.interval, tolerance)
+        return QuadratureKernel.fit(self._stated_interval(), tolerance)
