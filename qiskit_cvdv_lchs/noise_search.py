@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from qiskit_cvdv_lchs.equations.conversion import as_generator
+from qiskit_cvdv_lchs.equations.inputs import GeneratorLike, SourceLike
+from qiskit_cvdv_lchs.equations.positions import FieldLike
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.options import Synthesis
@@ -39,12 +41,12 @@ _FITS = {DEFAULT_PREPARATION: _FOCK_FITS + _ECD_FITS, "ecd": _ECD_FITS}
 
 
 def kernel_for_noise(
-    generator: Any,
+    generator: GeneratorLike,
     time: float,
     noise: Noise,
     *,
-    initial: Any = None,
-    source: Any = None,
+    initial: FieldLike | None = None,
+    source: SourceLike | None = None,
     tolerance: float = 1e-3,
     synthesis: Synthesis | None = None,
     preparation: PreparationName = "law_eberly",
@@ -69,8 +71,8 @@ def kernel_for_noise(
     time = checks.real_number("time", time, at_least=0)
     tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
     noise = checked_noise(noise, with_oscillator=True)
-    starts = [initial]
-    if initial is None:
+    starts: list[FieldLike] = [] if initial is None else [initial]
+    if not starts:
         size = as_generator(generator, time).size
         require_room(qubits_for(size) + 1)
         starts = list(np.random.default_rng(0).normal(size=(2, size)))

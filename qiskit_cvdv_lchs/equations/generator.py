@@ -14,6 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import linalg, sparse
 from scipy.sparse.linalg import expm_multiply
 
+from qiskit_cvdv_lchs.equations import reduction
 from qiskit_cvdv_lchs.equations.pauli_sums import pauli_decomposition
 from qiskit_cvdv_lchs.errors import InputTypeError
 from qiskit_cvdv_lchs.support import checks, limits
@@ -202,6 +203,14 @@ class Generator(ABC):
             return None
         return np.asarray(expm_multiply(-time * matrix, values))
 
+    def reduced(self, time: float) -> reduction.Reduction | None:
+        """Return tA on the span of its slow modes, if A is large and stiff and those are few."""
+        if self.time_dependent or not DIAGONALISABLE_SIZE < self.size <= reduction.MAX_ROWS:
+            return None
+        if not reduction.LEAST_ACTION < self.action(time) < 1e100:
+            return None
+        return reduction.reduced(time * self.to_sparse())
+
     def propagator_norm(self, time: float) -> float:
         """Return ‖exp(−At)‖₂, or for a large generator a lower bound on it."""
         if self.size <= DIAGONALISABLE_SIZE:
@@ -209,6 +218,8 @@ class Generator(ABC):
         return self._propagator_norm_floor(time)
 
     def _propagator_norm_floor(self, time: float) -> float:
+        if (model := self.reduced(time)) and model.norm > 100 * model.error:
+            return model.norm
         diagonal = self.to_sparse().diagonal().real
         least_damped = np.zeros(self.size)
         least_damped[np.argmin(diagonal)] = 1

@@ -92,6 +92,10 @@ class PauliGenerator(Generator):
         scaled = (damping + 1j * hamiltonian) / unit
         return sparse.csr_array(scaled.to_matrix(sparse=True, force_serial=True)) * unit
 
+    def reduced(self, time: float) -> None:
+        # Its matrix has no narrow band to factorise, and may not even fit in memory.
+        return None
+
     def propagate(self, values: Array, time: float) -> Array | None:
         return None if self.size * len(self._terms) > 2**26 else super().propagate(values, time)
 

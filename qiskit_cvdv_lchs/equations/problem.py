@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, ROUNDING, Generator
+from qiskit_cvdv_lchs.equations.stencil import as_stencil
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
 
@@ -52,9 +53,13 @@ class Problem:
         low, high = self.interval
         if low == high:
             return self.shift_factor
+        generator = self.generator
+        if generator.size > DIAGONALISABLE_SIZE:
+            # A grid knows its norm from its axes, also where it came as a plain matrix.
+            generator = as_stencil(generator) or generator
         try:
             with np.errstate(all="ignore"):
-                return max(self.generator.propagator_norm(self.time), exponential(-high))
+                return max(generator.propagator_norm(self.time), exponential(-high))
         except OverflowError:
             return 0.0 if high > 0 else math.inf
 

@@ -113,31 +113,35 @@ class Axis(Generator):
             if form := closed_form(self.shortened().bands, self.size, 1):
                 return math.exp(-time * form[0][0].real)
             if self.size > _LONG_AXIS:
-                floor, most = self._gain_within_runs(time), math.exp(-time * self.damping_range[0])
+                floor, most = self._gain_within_runs(time), self._most_growth(time)
                 if floor > 0.999 * most or self.size > limits.MAX_DIMENSION:
                     return floor
             if (rate := least_rate(self.bands)) is not None:
                 return math.exp(-time * rate)
             floor = self._smooth_mode_gain(time)
-            if floor > 0.97 * math.exp(-time * self.damping_range[0]):
+            if floor > 0.97 * self._most_growth(time):
                 return floor
         return super().propagator_norm(time)
 
     def _propagator_norm_floor(self, time: float) -> float:
         return max(self._smooth_mode_gain(time), super()._propagator_norm_floor(time))
 
+    def _most_growth(self, time: float) -> float:
+        # One large entry can make this overflow, though the norm itself is tame.
+        return math.exp(min(-time * self.damping_range[0], 700))
+
     def _gain_within_runs(self, time: float) -> float:
         """Return a lower bound on the norm, from half a sine wave on each run, as below."""
         diagonal, forward, backward = self.runs.values.T
         rates = diagonal.real - np.abs((forward + backward).real)
         residuals = (np.abs(forward) + np.abs(backward)) * np.pi / self.runs.counts
-        growth = math.exp(-time * self.damping_range[0])
+        growth = self._most_growth(time)
         floors = np.exp(-time * rates) - time * residuals * growth
         return float(np.max(floors, where=self.runs.counts > 2, initial=0.0))
 
     def _smooth_mode_gain(self, time: float) -> float:
         # A near-eigenvector v, with Av ≈ μv, keeps exp(−μt) but for t‖Av − μv‖ times the growth.
-        growth = math.exp(-time * self.damping_range[0])
+        growth = self._most_growth(time)
         sites = np.arange(1, self.size + 1)
         window = np.sin(np.pi * sites / (self.size + 1))
         diagonal, forward, backward = self.bands

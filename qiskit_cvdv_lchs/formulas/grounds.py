@@ -62,7 +62,8 @@ def assure(problem: Problem, kernel: Kernel, formula: Formula, enough: float) ->
 
     If none does, return the closest figure, which tells the search how far off the formula is.
     """
-    proved = Assurance(accuracy.error_bound(problem, kernel, formula), "proof")
+    ground: Ground = "random vectors" if formula.splitting.probable else "proof"
+    proved = Assurance(accuracy.error_bound(problem, kernel, formula), ground)
     if proved.error <= enough:
         return proved
     if _needs_vectors(problem, formula) and accuracy.nearly_covers(kernel, formula.frequencies):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 
 from qiskit_cvdv_lchs.circuits.building import build_circuit
@@ -39,7 +40,7 @@ class KernelStateGate(PluginGate):
 
     def __init__(
         self,
-        state: Any,
+        state: OscillatorKernel | ArrayLike | ModeState,
         *,
         fock_cutoff: int | None = None,
         tolerance: float = 1e-3,

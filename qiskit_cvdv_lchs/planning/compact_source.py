@@ -7,12 +7,15 @@ keeps its few live modes, and a dense one its size.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
+from qiskit_cvdv_lchs.equations.reduction import MAX_ROWS
+from qiskit_cvdv_lchs.equations.sectors import factored
 from qiskit_cvdv_lchs.equations.sources import SourceTerm
 from qiskit_cvdv_lchs.equations.stencil import as_stencil
 from qiskit_cvdv_lchs.formulas.options import scope_of
@@ -28,10 +31,11 @@ def with_compact_source(
     """Return [[A, −b/β], [0, 0]] and the start (u, β), or None where the copy serves better."""
     size = generator.size
     constant = len(terms) == 1 and terms[0].signal is None and not generator.time_dependent
-    if not (constant and time and size < DIAGONALISABLE_SIZE):
+    if not (constant and time and size < MAX_ROWS):
         return None
     low, high = generator.spectral_interval(time)
-    too_large = 2 * size > DIAGONALISABLE_SIZE and as_stencil(generator) is None
+    is_small = size < DIAGONALISABLE_SIZE
+    too_large = is_small and 2 * size > DIAGONALISABLE_SIZE and as_stencil(generator) is None
     if not too_large and (high - low < STIFF_WIDTH or _needs_the_copy(choices, high)):
         return None
     source = terms[0].values
@@ -43,6 +47,15 @@ def with_compact_source(
 
     # With β as long as what the source adds to u, neither part of the state swamps the other.
     weight = time * vector_norm(source)
+    if not is_small:
+        # One implicit step of Euler's tells the length of the response well enough.
+        with suppress(RuntimeError):
+            if generator.reduced(time):
+                step = factored(sparse.eye_array(size) + time * (1 + 0j) * generator.to_sparse())
+                weight = vector_norm(step.solve(time * source + 0j))
+                if (whole := augmented(weight)).reduced(time):
+                    return whole, np.r_[initial, weight]
+        return None
     with np.errstate(all="ignore"):
         response = vector_norm(augmented(weight).propagator(time)[:-1, -1])
     weight *= response if 1e-100 < response < 1e100 else 1.0

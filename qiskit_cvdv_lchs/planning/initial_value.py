@@ -90,8 +90,7 @@ class InitialValueProblem:
             return problem.norm, problem.norm
         least = math.exp(-problem.interval[1])
         unit = self.start / vector_norm(self.start)
-        exact = problem.generator.propagate(unit, problem.time)
-        own = self._gain_floor(unit) if exact is None else vector_norm(exact[: self.size])
+        own = self._own_gain(unit)
         if self.size == len(self.start):
             return max(least, own), max(least, own)
         # A source's blocks stay as they are.
@@ -101,6 +100,16 @@ class InitialValueProblem:
     def gain(self) -> float:
         """‖u(t)‖ / ‖start‖, or a lower bound where the exact solution is too dear."""
         return self._gains[0]
+
+    def _own_gain(self, unit: Array) -> float:
+        """Return ‖u(t)‖ for a unit start, or a lower bound, by the quickest way that is close."""
+        generator, time = self.problem.generator, self.problem.time
+        if model := generator.reduced(time):
+            floor = vector_norm(model.apply(unit)[: self.size]) - model.error
+            if floor > 10 * model.error:
+                return floor
+        exact = generator.propagate(unit, time)
+        return self._gain_floor(unit) if exact is None else vector_norm(exact[: self.size])
 
     def _gain_floor(self, unit: Array) -> float:
         """Return the gain of a product formula in imaginary time, less that product's error."""

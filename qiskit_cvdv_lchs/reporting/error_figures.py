@@ -96,7 +96,12 @@ class ErrorFigures:
         if block is not None:
             return _measured(accuracy.distance(self._problem, block))
         bound = math.inf if kernel is None else accuracy.certificate(kernel, self._spectrum)
-        return _bound(min(self._worst, bound + self._formula.splitting.defect))
+        return self._with_defect(bound + self._formula.splitting.defect)
+
+    def _with_defect(self, bound: float) -> Figure:
+        """Return a bound that includes the route's own error, and so is no surer than that."""
+        probable = self._formula.splitting.probable
+        return Figure(float(min(bound, self._worst)), "probable bound" if probable else "bound")
 
     @cached_property
     def model(self) -> Figure:
@@ -114,7 +119,7 @@ class ErrorFigures:
         if self._ideal_kernel is self._target:
             return _measured(0)
         if self._ideal_block is None or self._target_block is None:
-            return _bound(self.model.value + self.kernel.value)
+            return self._with_defect(0)._replace(value=self.model.value + self.kernel.value)
         return _measured(spectral_norm(self._target_block - self._ideal_block))
 
     @property
@@ -166,7 +171,7 @@ class ErrorFigures:
             bound = min(
                 bound, accuracy.error_bound(self._problem, self._target, self._formula) + inexact
             )
-        proved = _bound(min(bound, self._worst))
+        proved = self._with_defect(bound)
         if self._plan.ground != "random vectors":
             return proved
         planned = self._plan.error

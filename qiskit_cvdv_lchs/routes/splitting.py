@@ -38,6 +38,7 @@ class Splitting:
             but for the defect.
         fitted_steps: If the opening factors are a fitted product formula, how many steps it has.
             Its error is then the defect.
+        probable: Whether the defect is a bound from random vectors.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Splitting:
     damping: SingleDamping | None = None
     reduced: tuple[Problem, Splitting] | None = None
     fitted_steps: int | None = None
+    probable: bool = False
 
     @property
     def terms(self) -> list[Term]:

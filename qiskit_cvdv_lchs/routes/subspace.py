@@ -1,7 +1,8 @@
 """A stiff non-normal matrix, restricted to the span of its live left and right modes.
 
 With Q an orthonormal basis of that span, exp(−At) ≈ Q·exp(−Q†AQt)·Q†. A chain of isometries enters
-Q, and the small matrix takes whichever route suits it. The error is measured.
+Q, and the small matrix takes whichever route suits it. The error is measured. A matrix
+that is too large for that is first reduced to a smaller one, with an error from random vectors.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from qiskit_cvdv_lchs.circuits.frames import BasisStatesFrame, ChainFrame, Place
 from qiskit_cvdv_lchs.circuits.isometry_chain import isometry_chain
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
 from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.equations.reduction import Reduction
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting
@@ -28,10 +30,11 @@ from qiskit_cvdv_lchs.routes.variables.live_modes import (
     live_modes,
     require_dense_constant,
 )
-from qiskit_cvdv_lchs.support.arrays import Array, qubits_for
+from qiskit_cvdv_lchs.support.arrays import Array, qubits_for, spectral_norm
 
 # Shares of the error budget: the restriction, the chain (which enters twice), the small problem.
 _RESTRICTION_SHARE, _CHAIN_SHARE, _INNER_SHARE = 0.15, 0.05, 0.5
+_REDUCTION_SHARE = 0.05
 # Directions that the left modes add to the right ones are kept down to these sizes, in turn.
 _CUTS = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8)
 # The restricted tL can have directions far stiffer than any live mode. Its eigenvalues are capped
@@ -58,7 +61,8 @@ class SubspaceRoute(Route):
         return math.inf if symmetric else _LEAST_COST
 
     def require_reach(self, request: RouteRequest) -> None:
-        require_dense_constant(request, self.name)
+        if request.any_time or not request.generator.reduced(request.problem.time):
+            require_dense_constant(request, self.name)
         low, high = request.problem.interval
         if request.generator.num_qubits < _LEAST_QUBITS or high - low < _LEAST_WIDTH:
             raise OutOfReachError(
@@ -68,14 +72,16 @@ class SubspaceRoute(Route):
     def split(self, request: RouteRequest) -> Splitting:
         problem, generator = request.problem, request.generator
         width = generator.num_qubits
-        basis, matrix, evolution = _restriction(request)
+        model = generator.reduced(problem.time)
+        dense = _reduced_request(request, model) if model else request
+        basis, matrix, evolution = _restriction(dense, 2 ** (width - 2))
         columns = np.zeros((2**width, basis.shape[1]), dtype=complex)
-        columns[generator.positions] = basis
+        columns[generator.positions] = model.basis @ basis if model else basis
         weights = np.linalg.norm(evolution, axis=0) + np.linalg.norm(evolution, axis=1)
         chain = isometry_chain(columns, weights, _CHAIN_SHARE * problem.budget, range(width))
         count, qubits = len(matrix), chain.mode_qubits
         made = ChainFrame(chain, 2**width).leave(np.eye(2 ** len(qubits), count)[None, None])[0, 0]
-        defect = _distance_on_register(problem, made, evolution)
+        defect = _distance_on_register(problem, made, evolution, model)
 
         small = inner_request(request, MatrixGenerator(matrix), _INNER_SHARE * problem.budget)
         inner, spectrum = inner_splitting(small, ("spectral", "modes", "dense", "blocks"))
@@ -88,25 +94,41 @@ class SubspaceRoute(Route):
             [EmbeddedLayer(layer, qubits, width) for layer in layers]
             for layers in (inner.opening, inner.closing)
         )
-        size = generator.size
+        size = dense.generator.size
+        classical = f"the Schur form of a {size} x {size} matrix, and {inner.classical}"
+        if model:
+            classical = f"the slow modes of a sparse matrix of {generator.size:,} rows, {classical}"
         return Splitting(
             self.name,
             tuple(tuple(EmbeddedTerm(t, qubits, width) for t in part) for part in inner.parts),
             exact=inner.exact,
             defect=defect + FLOOR_SHARE * problem.budget + inner.defect,
             short_parts=inner.parts,
-            classical=f"the Schur form of a {size} x {size} matrix, and {inner.classical}",
+            classical=classical,
             opening=(ChainLayer(chain, adjoint=True), rejection, *opening),
             closing=(*closing, ChainLayer(chain, adjoint=False)),
             spectrum=summed(spectrum, rejection.bounds),
             reduced=None if inner.exact else (small.problem, inner),
+            probable=model is not None,
         )
 
 
-def _restriction(request: RouteRequest) -> tuple[Array, Array, Array]:
+def _reduced_request(request: RouteRequest, model: Reduction) -> RouteRequest:
+    """Return the same request for the reduced matrix."""
+    problem = request.problem
+    if model.error > _REDUCTION_SHARE * problem.budget:
+        least = model.error / (_REDUCTION_SHARE * problem.norm)
+        raise OutOfReachError(
+            f"the slow modes of this matrix serve only a tolerance above {least:.1g}; raise it, or "
+            "use a coarser grid"
+        )
+    return inner_request(request, MatrixGenerator(model.exponent / problem.time), problem.budget)
+
+
+def _restriction(request: RouteRequest, most: int) -> tuple[Array, Array, Array]:
     """Return the first Q that is accurate enough, with its small A and that one's exp(−At)."""
     problem = request.problem
-    for basis, matrix in _restrictions(request):
+    for basis, matrix in _restrictions(request, most):
         evolution = linalg.expm(-problem.time * matrix)
         # The Frobenius norm is a quick bound, and a close one for an error of low rank.
         error = np.linalg.norm(basis @ evolution @ basis.conj().T - problem.propagator)
@@ -115,10 +137,9 @@ def _restriction(request: RouteRequest) -> tuple[Array, Array, Array]:
     raise OutOfReachError("too many modes of this matrix survive; leave synthesis out")
 
 
-def _restrictions(request: RouteRequest) -> Iterator[tuple[Array, Array]]:
-    """Yield bases and small matrices, the cheapest first."""
+def _restrictions(request: RouteRequest, most: int) -> Iterator[tuple[Array, Array]]:
+    """Yield bases of at most so many columns, and small matrices, the cheapest first."""
     modes, time = live_modes(request), request.problem.time
-    most = 2 ** (request.generator.num_qubits - 2)
     if modes.count > most:
         return
     right, left = (np.linalg.qr(each)[0] for each in (modes.right, modes.left.conj().T))
@@ -139,9 +160,16 @@ def _restrictions(request: RouteRequest) -> Iterator[tuple[Array, Array]]:
             yield basis @ turn, np.diag(np.minimum(rates, ceiling)) + skew
 
 
-def _distance_on_register(problem: Problem, columns: Array, evolution: Array) -> float:
+def _distance_on_register(
+    problem: Problem, columns: Array, evolution: Array, model: Reduction | None
+) -> float:
     """Return the error of the restriction with the chain's own columns, which may leak."""
     inside = columns[problem.generator.positions]
     outside = np.delete(columns, problem.generator.positions, axis=0)
     leak = float(np.linalg.norm(outside @ evolution))
-    return distance(problem, inside @ evolution @ inside.conj().T) + leak
+    if model is None:
+        return distance(problem, inside @ evolution @ inside.conj().T) + leak
+    # The difference has a low rank, and is measured on the span of both bases.
+    both = linalg.qr(np.c_[inside, model.basis], mode="economic")[1]
+    difference = linalg.block_diag(evolution, -linalg.expm(-model.exponent))
+    return spectral_norm(both @ difference @ both.conj().T) + model.error + leak

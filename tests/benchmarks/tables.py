@@ -30,6 +30,7 @@ from tests.routes import test_changes_of_variables as stiff
 from tests.routes import test_sparse as banded
 from tests.routes.real_matrices import chain
 from tests.routes.test_fine_grids import profile, rod
+from tests.routes.test_large_stiff import drifting
 from tests.tools import PAPER_INSTANCES, applied, relative_error, unit_vector
 
 MILLION = 2**20
@@ -94,7 +95,6 @@ def real_matrices():
 
 
 def fine_grids():
-    drift = models.advection_diffusion(1024, diffusivity=0.05, spacing=1 / 1025)
     cases = {
         **{f"Dirichlet {points}": rod(points) for points in (64, 1000, 1024, MILLION)},
         "Neumann": rod(MILLION, boundary="neumann"),
@@ -102,12 +102,19 @@ def fine_grids():
         "smooth": rod(2**14, diffusivity=profile(2**14)),
         "plate": models.heat((1024, 1024), spacing=1 / 1025),
     }
-    for name, model, time in (*((*case, 0.01) for case in cases.items()), ("drift", drift, 0.2)):
+    others = [
+        ("drift", drifting(1024), 0.2),
+        ("drift", drifting(2**16), 0.2),
+        ("fourth order", 4097**2 * banded.fourth_order(4096), 0.01),
+        ("inclusion", 65**2 * banded.with_inclusion(64), 0.05),
+    ]
+    for name, model, time in (*((*case, 0.01) for case in cases.items()), *others):
         gate = LCHSGate(model, time)
         yield name, *cost(gate, "qubits", "cx", "cD", "jc"), f"{gate.scale:.4f}"
-    heated = rod(1024, boundary_values=(1, 0))
-    gate = solve(heated, np.zeros(1024), 0.01, backend="branches").gate
-    yield "boundary values", *cost(gate, "qubits", "cx", "cD", "jc"), f"{gate.scale:.4f}"
+    for points in (1024, 2**16):
+        heated = rod(points, boundary_values=(1, 0))
+        gate = solve(heated, np.zeros(points), 0.01, backend="branches").gate
+        yield "boundary values", *cost(gate, "qubits", "cx", "cD", "jc"), f"{gate.scale:.4f}"
 
 
 def formulas():

@@ -1,0 +1,144 @@
+"""A large stiff matrix, reduced to a small one on the span of its slow left and right modes.
+
+The span comes from inverse iteration, and needs no proof. What it leaves of exp(−M) is then bounded
+from random vectors.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from qiskit_cvdv_lchs.equations.sectors import count_below, evolved, factored, sector_vertex
+from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+
+MAX_ROWS = 2**16 + 1
+"""On a finer grid, rounding in the matrix's large entries is no longer negligible."""
+
+LEAST_ACTION = 200.0
+"""Below this bound on t‖A‖, too many modes survive for a reduction to be tried."""
+
+# Modes are kept up to this much damping above the sector's vertex.
+_LIVE_WIDTH = 24.0
+_SPARE_MODES, _MAX_MODES = 6, 256
+_SHIFT, _ITERATIONS = 10.0, 24
+# Rows times bandwidth times modes. This much takes about half a minute.
+_MAX_WORK = 2**29
+_NEW_DIRECTION = 1e-7
+# A complex normal number is under 1/10 with a probability of 1/100, and six are with 1e-12.
+_TRIALS, _MARGIN = 6, 10.0
+_MAX_CONSTANTS = 16
+
+
+class Reduction(NamedTuple):
+    """exp(−M) ≈ Z·exp(−Z†MZ)·Z†.
+
+    Attributes:
+        basis: Z, with orthonormal columns.
+        exponent: Z†MZ.
+        error: A bound on the spectral distance of the two, wrong with a probability of 1e-12.
+        norm: A sure lower bound on ‖exp(−M)‖₂.
+    """
+
+    basis: Array
+    exponent: Array
+    error: float
+    norm: float
+
+    def apply(self, vectors: Array) -> Array:
+        """Return the reduced evolution of a vector, or of columns."""
+        inside = linalg.expm(-self.exponent) @ (self.basis.conj().T @ vectors)
+        return np.asarray(self.basis @ inside)
+
+
+def reduced(matrix: sparse.csr_array) -> Reduction | None:
+    """Return the reduction of M = tA, or None if many modes survive or M is not dissipative."""
+    matrix = sparse.csr_array(matrix if matrix.data.imag.any() else matrix.real, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    indices = (each.astype(np.int64).tobytes() for each in (matrix.indices, matrix.indptr))
+    return _remembered(matrix.dtype.char, matrix.data.tobytes(), *indices)
+
+
+@lru_cache(maxsize=4)
+def _remembered(kind: str, data: bytes, indices: bytes, starts: bytes) -> Reduction | None:
+    """The norm, the start's gain and the route all ask for one reduction."""
+    arrays = [np.frombuffer(each, np.int64).astype(np.int32) for each in (indices, starts)]
+    size = len(arrays[1]) - 1
+    matrix = sparse.csr_array((np.frombuffer(data, kind).copy(), *arrays), shape=(size, size))
+    seed = int.from_bytes(hashlib.sha256(data).digest()[:16], "big")
+    try:
+        return _reduction(matrix, np.random.default_rng(seed))
+    # SuperLU's word for a singular matrix.
+    except RuntimeError:
+        return None
+
+
+def _reduction(matrix: sparse.csr_array, random: np.random.Generator) -> Reduction | None:
+    size = matrix.shape[0]
+    # An empty row keeps its entry constant, so that its column is a source.
+    constant = np.diff(matrix.indptr) == 0
+    constant &= constant.sum() <= _MAX_CONSTANTS
+    free = sparse.csr_array(matrix @ sparse.diags_array(1.0 * ~constant))
+    work = size * _bandwidth(free)
+    if work * _SPARE_MODES > _MAX_WORK or (vertex := sector_vertex(free)) is None:
+        return None
+    count = count_below((free + free.conj().T) / 2, max(2 * vertex, 0) + _LIVE_WIDTH) + _SPARE_MODES
+    if count > min(_MAX_MODES, _MAX_WORK // work, size // 8):
+        return None
+    basis = _slow_span(matrix, vertex, random.normal(size=(size, count)))
+    model = Reduction(basis, basis.conj().T @ (matrix @ basis), math.inf, 0.0)
+    if not np.isfinite(evolution := linalg.expm(-model.exponent)).all():
+        return None
+
+    trials = random.normal(size=(size, 2 * _TRIALS)).view(complex) / math.sqrt(2)
+    strongest = basis @ linalg.svd(evolution)[2][0].conj()
+    shear, distortion = _without_sources(matrix, constant)
+    images, slack = evolved(matrix, vertex - shear, np.c_[trials, strongest])
+    # Each solve is exact for a matrix that differs from M by its rounding.
+    rounding = 4 * np.finfo(float).eps * abs(free).sum(axis=1).max() * spectral_norm(evolution)
+    slack = float(distortion * slack + rounding)
+    missed = np.linalg.norm(images[:, :-1] - model.apply(trials), axis=0).max()
+    norm = float(np.linalg.norm(images[:, -1])) - slack
+    return model._replace(error=_MARGIN * float(missed) + slack, norm=max(norm, 0.0))
+
+
+def _bandwidth(matrix: sparse.csr_array) -> int:
+    """Return the bandwidth in a good numbering, which tells what a factorisation will take."""
+    pattern = sparse.csr_array(abs(matrix) + abs(matrix).T)
+    places = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    rows, columns = pattern.nonzero()
+    return int(np.abs(places[rows] - places[columns]).max(initial=1))
+
+
+def _slow_span(matrix: sparse.csr_array, vertex: float, start: Array) -> Array:
+    """Return an orthonormal basis for as many slow modes, left and right, as `start` has."""
+    factors = factored(matrix + (_SHIFT - vertex) * sparse.eye_array(matrix.shape[0]))
+    spans = []
+    for side in "NH" if (matrix != matrix.conj().T).nnz else "N":
+        span = start.astype(matrix.dtype)
+        for _ in range(_ITERATIONS // 2):
+            span = factors.solve(factors.solve(span, side), side)
+            span = linalg.qr(span, mode="economic", check_finite=False)[0]
+        spans.append(span)
+    directions, sizes, _ = linalg.svd(np.hstack(spans), full_matrices=False)
+    return np.asarray(directions[:, sizes > _NEW_DIRECTION])
+
+
+def _without_sources(matrix: sparse.csr_array, constant: Array) -> tuple[float, float]:
+    """Return how far the sources move the sector's vertex, and the factor that this costs.
+
+    A boundary value is a huge entry of its column C. But M is similar, by the shear I + V with
+    V = −(M + 1)⁻¹C, to the matrix that has −V in those columns, and V is as small as u itself.
+    """
+    if not constant.any():
+        return 0.0, 1.0
+    columns = matrix[:, np.flatnonzero(constant)].toarray()
+    length = spectral_norm(factored(matrix + sparse.eye_array(len(constant))).solve(columns))
+    return length / math.sqrt(2), (1 + length) ** 2
