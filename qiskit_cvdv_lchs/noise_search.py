@@ -36,8 +36,6 @@ _PATIENCE = 2
 _FOCK_FITS = (KernelFit(), KernelFit(max_squeezing=0.3))
 # Longer sequences take long to fit, and pay only where there is next to no noise.
 _ECD_FITS = (KernelFit(gates="ecd", max_gates=12),)
-# What a device with each preparation can run.
-_FITS = {DEFAULT_PREPARATION: _FOCK_FITS + _ECD_FITS, "ecd": _ECD_FITS}
 
 
 def kernel_for_noise(
@@ -50,6 +48,7 @@ def kernel_for_noise(
     tolerance: float = 1e-3,
     synthesis: Synthesis | None = None,
     preparation: PreparationName = "law_eberly",
+    try_ecd: bool | None = None,
 ) -> Kernel:
     """Return the kernel for `solve(kernel=...)` that gives the best fidelity under a noise.
 
@@ -67,6 +66,9 @@ def kernel_for_noise(
         tolerance: The tightest fit that is tried. As in `solve`, it also sets the number of steps.
         synthesis: The route, as for `solve`.
         preparation: As for `solve`. With "snap", no `ECDKernel` is tried; with "ecd", only those.
+        try_ecd: Whether to try `ECDKernel`s too. By default they are tried if the noise states a
+            lifetime of the qubits, as `Noise.cavity()` does. Else the result is an
+            `OscillatorKernel`.
     """
     time = checks.real_number("time", time, at_least=0)
     tolerance = checks.real_number("tolerance", tolerance, above=0, below=1)
@@ -96,7 +98,10 @@ def kernel_for_noise(
     posed = pose(
         generator, starts[0], source, time, tolerance, Choices(None, synthesis, simulated=True)
     )
-    fits = _FITS.get(PREPARATIONS[preparation].name, _FOCK_FITS)
+    if try_ecd is None:
+        try_ecd = noise.qubit_t1 is not None or noise.qubit_t2 is not None
+    by_preparation = {DEFAULT_PREPARATION: _FOCK_FITS + _ECD_FITS * bool(try_ecd), "ecd": _ECD_FITS}
+    fits = by_preparation.get(PREPARATIONS[preparation].name, _FOCK_FITS)
     scores: dict[Kernel, float] = {}
     default = posed.plan()[0]
     if default.is_single_damping or fits != _ECD_FITS:

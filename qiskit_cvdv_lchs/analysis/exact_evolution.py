@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, cast
 
 import numpy as np
@@ -10,12 +11,13 @@ from qiskit_cvdv_lchs.equations.conversion import as_generator
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator, hermitian_parts
 from qiskit_cvdv_lchs.equations.signals import TimeDependent
 from qiskit_cvdv_lchs.equations.sources import on_grid
-from qiskit_cvdv_lchs.errors import InputError, InputTypeError, OutOfReachError
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.kernels.oscillator import OscillatorKernel
 from qiskit_cvdv_lchs.support import checks, limits
-from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, vector_norm
 
 _FIT_TOLERANCE = 1e-3
+_FAR_BELOW = 0.1
 
 
 def constant_generator(value: Any) -> Generator:
@@ -33,13 +35,43 @@ def constant_generator(value: Any) -> Generator:
 
 
 def oscillator_kernel(kernel: object) -> OscillatorKernel:
-    """Return `kernel` if an oscillator holds it. The vacuum makes way for a prepared state."""
+    """Return `kernel` if an oscillator holds it, in no more levels than can be gone through."""
     if not isinstance(kernel, OscillatorKernel):
         raise InputTypeError(
             f"kernel must be an OscillatorKernel, but is a {type(kernel).__name__}; "
             "make one with OscillatorKernel.project or OscillatorKernel.fit"
         )
-    return cast(OscillatorKernel, kernel.for_any_evolution(_FIT_TOLERANCE))
+    if not kernel.can_simulate:
+        raise OutOfReachError(
+            "kernel is for a spectrum too wide to simulate in Fock levels; study one from "
+            "OscillatorKernel.fit on a narrower interval"
+        )
+    return kernel
+
+
+def weighing_kernel(kernel: object, spectrum: Interval | None = None) -> OscillatorKernel:
+    """Return a kernel that weighs the evolutions of kL + H, as the paper's analysis takes it to.
+
+    A gate's own kernel need not: it may be the vacuum, or be fitted in other variables.
+    """
+    given = oscillator_kernel(kernel)
+    weighing = cast(OscillatorKernel, given.for_any_evolution(_FIT_TOLERANCE))
+    remedy = "take the kernel of a gate with kernel=KernelFit() and synthesis=Trotter()"
+    if weighing is not given:
+        warnings.warn(
+            f"kernel is the vacuum, which is no weight for kL + H, so a prepared state fitted to "
+            f"its interval is studied in its place; {remedy}",
+            LCHSWarning,
+            stacklevel=3,
+        )
+    elif spectrum and given.interval and spectrum[0] < given.interval[0] - _FAR_BELOW:
+        warnings.warn(
+            f"kernel is fitted from {given.interval[0]:.3g} on, but the spectrum of tL starts at "
+            f"{spectrum[0]:.3g}, as after a change of variables; {remedy}",
+            LCHSWarning,
+            stacklevel=3,
+        )
+    return weighing
 
 
 def dense_generator(value: Any) -> Generator:

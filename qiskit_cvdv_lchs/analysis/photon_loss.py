@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_cvdv_lchs.analysis.exact_evolution import ExactEvolution, oscillator_kernel
+from qiskit_cvdv_lchs.analysis.exact_evolution import ExactEvolution, weighing_kernel
 from qiskit_cvdv_lchs.analysis.state_measures import photon_moments
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.formulas.figures import conditional_infidelities
@@ -69,9 +69,9 @@ def lumped_loss(
         kernel: A projected or a fitted oscillator kernel.
         loss: The probability 1 − η that a photon is lost, from 0 to 1.
     """
-    kernel = oscillator_kernel(kernel)
     loss = checks.real_number("loss", loss, at_least=0, at_most=1)
     evolution = ExactEvolution(generator, time)
+    kernel = weighing_kernel(kernel, evolution.generator.spectral_interval(time))
     start = evolution.unit_vector(initial)[:, None]
     cutoff, prepared = kernel.fock_cutoff, kernel.prepared_state()
     table = loss_amplitudes(loss, cutoff)

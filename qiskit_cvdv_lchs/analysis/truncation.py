@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_cvdv_lchs.analysis.exact_evolution import oscillator_kernel
+from qiskit_cvdv_lchs.analysis.exact_evolution import oscillator_kernel, weighing_kernel
 from qiskit_cvdv_lchs.analysis.line_integrals import derivative, line_integral
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.kernels.fock import hermite_functions, real_times
@@ -159,7 +159,7 @@ def l1_map_bound(kernel: OscillatorKernel, weight: Weight) -> float:
     every time and for every generator whose L has no negative eigenvalue. For a known spectrum,
     `kernel.certificate` is much tighter.
     """
-    kernel = oscillator_kernel(kernel)
+    kernel = weighing_kernel(kernel)
 
     def gap(x: Array) -> Array:
         made = _wavefunction(kernel.postselection_coefficients, kernel.r, x).conj()
@@ -177,7 +177,7 @@ def moment_defects(kernel: OscillatorKernel, max_moment: int) -> Array:
     They say how well the kernel matches exp(−y) and its derivatives at y = 0. For a fitted kernel
     they are taken at the start y₀ of its interval, in units of exp(−y₀).
     """
-    kernel = oscillator_kernel(kernel)
+    kernel = weighing_kernel(kernel)
     count = checks.whole_number("max_moment", max_moment, at_least=0)
     limits.require_at_most("max_moment", count, 32, "rounding swamps higher moments")
     nodes, weights = kernel.branches()

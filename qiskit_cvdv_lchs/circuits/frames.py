@@ -88,7 +88,8 @@ class BasisStatesFrame(Frame):
     def __init__(self, bits: Sequence[int], length: int) -> None:
         self._bits, self._length = bits, length
         numbers = np.arange(2 ** len(bits))
-        self._states = sum((numbers >> index & 1) << bit for index, bit in enumerate(bits))
+        places = ((numbers >> index & 1) << bit for index, bit in enumerate(bits))
+        self._states = sum(places, np.zeros_like(numbers))
 
     def mode_qubits(self, place: Place) -> Sequence[int]:
         return [place.qubits[bit] for bit in self._bits]

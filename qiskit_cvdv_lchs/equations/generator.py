@@ -25,6 +25,7 @@ from qiskit_cvdv_lchs.support.arrays import (
     spectral_norm,
     vector_norm,
 )
+from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 from qiskit_cvdv_lchs.support.runs import Runs
 
 if TYPE_CHECKING:
@@ -190,7 +191,7 @@ class Generator(ABC):
 
     def propagator(self, time: float) -> Array:
         """Return exp(−At) as a dense matrix, for planning and checking."""
-        return np.asarray(linalg.expm(-time * self.to_matrix()))
+        return matrix_exponential(-time * self.to_matrix())
 
     def propagate(self, values: Array, time: float) -> Array | None:
         """Return exp(−At) u for planning and checking, or None if that would take too long."""

@@ -175,6 +175,9 @@ def _axis(
     sites = indices_below(points, changes, changes - 1)
     before, after = (gaps.at(sites + step) / spacing**2 for step in (0, 1))
     drift, next_drift = (speeds.at((sites + step) % points) / (2 * spacing) for step in (0, 1))
+    # So rounded, a drift is added and taken away exactly. Else a fine grid's rows would add up to
+    # a rate of their own.
+    drift, next_drift = (np.sign(d) * (after + np.abs(d) - after) for d in (drift, next_drift))
     diagonal = _less_reaction(before + after, rates.at(sites))
     forward, backward = -after + drift, -after - next_drift
     inflow = np.zeros(2)

@@ -12,13 +12,15 @@ import numpy as np
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, ROUNDING, Generator
 from qiskit_cvdv_lchs.equations.stencil import as_stencil
 from qiskit_cvdv_lchs.errors import OutOfReachError
-from qiskit_cvdv_lchs.support.arrays import Array, Interval
+from qiskit_cvdv_lchs.support.arrays import Array, Interval, spectral_norm
 
 TOLERANCE_FLOOR = 1e-11
 """Rounding in a long circuit, and in the fit, leaves no room for less."""
 
 MAX_EXPONENT = 600
 """exp(±600) and its products with a scale or a tolerance stay within floating point."""
+
+_DOUBT_MARGIN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,27 @@ class Problem:
         """exp(−At) as a dense matrix."""
         return self.generator.propagator(self.time)
 
+    @cached_property
+    def propagator_doubt(self) -> float:
+        """How far rounding may have moved `propagator`, judged by computing it another way."""
+        if self.generator.time_dependent or 16 * ROUNDING * self.action < TOLERANCE_FLOOR:
+            return 0.0
+        with np.errstate(all="ignore"):
+            others = (
+                np.linalg.matrix_power(self.generator.propagator(self.time / parts), parts)
+                for parts in (3, 5)
+            )
+            return _DOUBT_MARGIN * max(spectral_norm(each - self.propagator) for each in others)
+
+    def require_sure_propagator(self, share: float) -> None:
+        """Refuse to build on a `propagator` whose doubt is above this share of the budget."""
+        if not self.propagator_doubt <= share * self.budget:
+            least = self.propagator_doubt / (share * self.norm)
+            raise OutOfReachError(
+                f"at t*||A|| = {self.action:.3g}, rounding leaves exp(-At) in doubt by "
+                f"{share * least:.2g} of its norm; {rounding_remedy(least)}"
+            )
+
     def with_tolerance(self, tolerance: float) -> Problem:
         """Return the same problem at another tolerance, keeping what is already worked out."""
         twin = copy.copy(self)
@@ -123,7 +146,7 @@ class Problem:
         if self.tolerance < floor:
             raise OutOfReachError(
                 f"tolerance {self.tolerance:.3g} is under the rounding floor of {floor:.3g} at "
-                f"t*||A|| = {self.action:.3g}; raise the tolerance above that"
+                f"t*||A|| = {self.action:.3g}; {rounding_remedy(floor)}"
             )
         if self.budget < floor * shift_factor:
             excess = shift_factor / self.norm if self.norm else math.inf
@@ -132,6 +155,13 @@ class Problem:
                 f"assured ||exp(-At)|| = {self.norm:.3g}, so the success probability is too small "
                 f"to resolve at tolerance {self.tolerance:.3g}; shorten the time"
             )
+
+
+def rounding_remedy(least_tolerance: float) -> str:
+    """Return what to do where rounding allows no less than this tolerance."""
+    if least_tolerance < 0.1:
+        return f"raise the tolerance to {1.1 * least_tolerance:.2g}"
+    return "shorten the time, or leave the fastest rates out, as a coarser grid does"
 
 
 def exponential(exponent: float) -> float:

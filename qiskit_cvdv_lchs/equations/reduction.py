@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qiskit_cvdv_lchs.equations.sectors import count_below, evolved, factored, sector_vertex
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 
 MAX_ROWS = 2**16 + 1
 """On a finer grid, rounding in the matrix's large entries is no longer negligible."""
@@ -53,7 +54,7 @@ class Reduction(NamedTuple):
 
     def apply(self, vectors: Array) -> Array:
         """Return the reduced evolution of a vector, or of columns."""
-        inside = linalg.expm(-self.exponent) @ (self.basis.conj().T @ vectors)
+        inside = matrix_exponential(-self.exponent) @ (self.basis.conj().T @ vectors)
         return np.asarray(self.basis @ inside)
 
 
@@ -94,7 +95,7 @@ def _reduction(matrix: sparse.csr_array, random: np.random.Generator) -> Reducti
         return None
     basis = _slow_span(matrix, vertex, random.normal(size=(size, count)))
     model = Reduction(basis, basis.conj().T @ (matrix @ basis), math.inf, 0.0)
-    if not np.isfinite(evolution := linalg.expm(-model.exponent)).all():
+    if not np.isfinite(evolution := matrix_exponential(-model.exponent)).all():
         return None
 
     trials = random.normal(size=(size, 2 * _TRIALS)).view(complex) / math.sqrt(2)

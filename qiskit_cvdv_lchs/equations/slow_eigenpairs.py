@@ -11,7 +11,10 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import eigsh
 
 from qiskit_cvdv_lchs.equations.generator import ROUNDING
+from qiskit_cvdv_lchs.equations.sectors import factored
 from qiskit_cvdv_lchs.support.arrays import Array
+
+_NEGLIGIBLE = 1e-12
 
 
 class Bands(NamedTuple):
@@ -40,14 +43,14 @@ class Eigenpairs(NamedTuple):
         values: Their eigenvalues, by rising real part.
         vectors: Their orthonormal columns.
         gap: A lower bound on the real part of every other eigenvalue.
-        residual: They are exact for a normal matrix that is within this of the given one.
+        error: What their inexactness changes in exp(−At), in units of its norm.
         closed_form: Whether no eigensolver was needed.
     """
 
     values: Array
     vectors: Array
     gap: float
-    residual: float
+    error: float
     closed_form: bool
 
 
@@ -60,7 +63,7 @@ def least_rate(bands: Bands) -> float | None:
     return float(_open_eigenvalues(bands, 0, 0)[0]) + bands.rounding
 
 
-def slow_eigenpairs(bands: Bands, span: float, most: int) -> Eigenpairs | None:
+def slow_eigenpairs(bands: Bands, span: float, most: int, time: float) -> Eigenpairs | None:
     """Return the modes within `span` of the slowest; None if there are more than `most`."""
     if form := closed_form(bands, len(bands.diagonal), most + 1):
         values, columns = form
@@ -87,8 +90,33 @@ def slow_eigenpairs(bands: Bands, span: float, most: int) -> Eigenpairs | None:
         if np.any(values > limits):
             return None
     vectors = np.linalg.qr(vectors)[0]
-    residual = float(np.linalg.norm(_matrix(bands) @ vectors - vectors * values))
-    return Eigenpairs(values, vectors, gap - bands.rounding, 2 * residual, False)
+    images = _applied(bands, vectors)
+    values, turn = linalg.eigh(vectors.T @ images)
+    vectors, images = vectors @ turn, images @ turn
+    error = _evolution_error(bands, time, values[0], images - vectors * values)
+    return Eigenpairs(values, vectors, gap - bands.rounding, error, False)
+
+
+def _applied(bands: Bands, vectors: Array) -> Array:
+    """Multiply by a symmetric axis through differences, in which its large entries cancel."""
+    ahead = bands.forward.real
+    behind = np.roll(ahead, 1)
+    sums = bands.diagonal.real + np.minimum(ahead, behind) + np.maximum(ahead, behind)
+    flows = ahead[:, None] * (np.roll(vectors, -1, axis=0) - vectors)
+    return np.asarray(sums[:, None] * vectors + (flows - np.roll(flows, 1, axis=0)))
+
+
+def _evolution_error(bands: Bands, time: float, least: float, residuals: Array) -> float:
+    """Bound what the residuals of the modes change in exp(−At), on the way in and out.
+
+    A residual's part along a mode of rate x/t above the least acts for at most 1.3·t/(1 + x). On a
+    fine grid nearly all of it is rounding, which lies in the fastest modes and is soon damped.
+    """
+    if (plain := 2 * time * float(np.linalg.norm(residuals))) < _NEGLIGIBLE:
+        return plain
+    identity = sparse.eye_array(len(residuals))
+    damped = factored(time * _matrix(bands) + (1 - time * least) * identity).solve(residuals)
+    return min(plain, 2 * 1.3 * time * float(np.linalg.norm(damped)))
 
 
 def _open_eigenvalues(bands: Bands, first: int, last: int) -> Array:

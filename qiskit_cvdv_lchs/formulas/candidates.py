@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.equations.stencil import Stencil
 from qiskit_cvdv_lchs.errors import LCHSError, OutOfReachError
@@ -12,7 +13,7 @@ from qiskit_cvdv_lchs.formulas import accuracy
 from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.formulas.options import Scope
 from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
-from qiskit_cvdv_lchs.routes.base import Route, RouteRequest
+from qiskit_cvdv_lchs.routes.base import ROUTES, Route, RouteRequest
 from qiskit_cvdv_lchs.routes.splitting import Splitting
 
 # An exact splitting is applied once, where a product formula takes at least this many stages.
@@ -60,6 +61,14 @@ def _telling_refusal(problem: Problem, scope: Scope, refusals: dict[Route, LCHSE
             f"a grid of shape {generator.shape} has no cheap circuit on a flat index; "
             "pass model.aligned(), which pads each axis to a power of two"
         )
+    # Where rounding is the obstacle, the modes say so, and what tolerance they could keep.
+    modes, is_small = refusals.get(ROUTES["modes"]), generator.size <= DIAGONALISABLE_SIZE
+    if (
+        isinstance(modes, OutOfReachError)
+        and is_small
+        and problem.tolerance < problem.rounding_floor
+    ):
+        return modes
     plain = [refusals[r] for r in scope.routes if r in refusals and r.kind != "change"]
     return plain[-1] if plain else next(iter(refusals.values()))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TypeAlias
 
-from qiskit_cvdv_lchs.errors import InputTypeError
+from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.formulas.base import SCHEMES, Scheme
 from qiskit_cvdv_lchs.formulas.suzuki import SUZUKI
 from qiskit_cvdv_lchs.routes.base import ROUTES, Route
@@ -48,8 +48,8 @@ class Trotter:
             diagonals, "colouring" those of any sparse one, "dense" diagonalises L and H apart,
             "grouped" takes commuting groups of Pauli strings, and "pauli" one string at a time,
             as the paper does. "auto" picks the cheapest of these. A change of variables, a
-            "fitted" formula, or a route of your own, is chosen by its name. A fitted formula has
-            no order, and chooses its own steps.
+            "fitted" formula, or a route of your own, is chosen by its name. "fitted" and "modes"
+            take no order and no steps.
         max_work_qubits: A cap on the qubits that arithmetic may use. Fewer cost more gates.
     """
 
@@ -67,6 +67,12 @@ class Trotter:
         checks.optional_count(self, "steps")
         checks.optional_count(self, "max_work_qubits", at_least=0)
         limits.require_at_most("steps", self.steps or 1, limits.MAX_STEPS, "use a higher order")
+        is_given = self.steps is not None or self.order not in (2, None)
+        if is_given and self.splitting != "auto" and not ROUTES[self.splitting].takes_steps:
+            raise InputError(
+                f'the "{self.splitting}" route has no order, and no steps that you could set; '
+                "leave them out"
+            )
 
     def _scope(self) -> Scope:
         chosen = self.splitting != "auto"

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from qiskit_cvdv_lchs.equations.problem import Problem
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.formulas.formula import Formula
+from qiskit_cvdv_lchs.formulas.options import Scope, scope_of
 
 # Time-dependent steps all differ, so each has to be held and gone through.
 _MAX_DISTINCT_FACTORS = 10**5
@@ -25,12 +26,13 @@ def _step_limit(formula: Formula) -> int:
     return max(1, _MAX_DISTINCT_FACTORS // factors)
 
 
-def too_many_steps(problem: Problem, formula: Formula) -> OutOfReachError:
+def too_many_steps(problem: Problem, formula: Formula, scope: Scope) -> OutOfReachError:
     """Return the refusal for a search that found nothing."""
+    wider = "" if scope == scope_of(None) else ", or leave synthesis to the planner"
     return OutOfReachError(
         f"no product formula is shown to meet tolerance {problem.tolerance:.3g} at t*||A|| = "
         f"{problem.action:.3g} within the limit of {_step_limit(formula):,} steps; shorten the "
-        "time, coarsen the grid, raise the tolerance, or leave synthesis to the planner"
+        f"time, coarsen the grid or raise the tolerance{wider}"
     )
 
 

@@ -24,7 +24,7 @@ from qiskit_cvdv_lchs.gates.base import PluginGate
 from qiskit_cvdv_lchs.gates.kernel_state import KernelStateGate
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import KernelFit
-from qiskit_cvdv_lchs.planning.advice import warn_if_unlikely
+from qiskit_cvdv_lchs.planning.advice import warn_if_unaligned, warn_if_unlikely
 from qiskit_cvdv_lchs.planning.given_kernel import warn_if_far_off, warn_of_longest_time
 from qiskit_cvdv_lchs.planning.planner import make_plan
 from qiskit_cvdv_lchs.preparations.base import PREPARATIONS, Preparation, default_preparation
@@ -100,6 +100,7 @@ class LCHSGate(PluginGate):
         plan = make_plan(problem, kernel, synthesis, any_time=span is None)
         if span is not None and not isinstance(kernel, Kernel):
             warn_if_unlikely(plan, problem.norm)
+            warn_if_unaligned(plan)
         self._adopt(plan, time if span is None else span, label)
 
     def _adopt(self, plan: Plan, time: Any, label: str | None) -> None:
@@ -134,7 +135,11 @@ class LCHSGate(PluginGate):
 
     @property
     def kernel(self) -> Kernel:
-        """The kernel, as given or as chosen. `kernel=KernelFit()` makes it a fitted one."""
+        """The kernel, as given or as chosen for this gate's route.
+
+        It may be the vacuum, or be fitted in other variables. With `kernel=KernelFit()` and
+        `synthesis=Trotter()`, its branches are sure to be weights for exp(−it(kL + H)).
+        """
         return self._made_plan.kernel
 
     @property

@@ -8,16 +8,19 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from qiskit_cvdv_lchs.circuits.frames import MAX_BASIS_QUBITS
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE, Generator
 from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.equations.reduction import MAX_ROWS
+from qiskit_cvdv_lchs.equations.stencil import Stencil
 from qiskit_cvdv_lchs.errors import LCHSError, LCHSWarning, OutOfReachError
 from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
 from qiskit_cvdv_lchs.formulas.options import Dilation, Scope, scope_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.kernels.options import AnyKernel, KernelFit
-from qiskit_cvdv_lchs.planning.thresholds import LEAST_SUCCESS
+from qiskit_cvdv_lchs.planning.thresholds import DEAR_UNALIGNED_COST, LEAST_SUCCESS, STIFF_ACTION
 from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.routes.base import ROUTES, RouteRequest
+from qiskit_cvdv_lchs.support.limits import MAX_DIMENSION
 
 _LEAVE_OUT = "leave synthesis out"
 _DILATE = "use synthesis=Dilation(), which compiles exp(-At) computed classically"
@@ -40,6 +43,17 @@ def _sign_hint(problem: Problem) -> str:
     return ". No mode of A decays: the equation is du/dt = -A u, so for du/dt = M u pass -M"
 
 
+def _size_hint(problem: Problem) -> str:
+    generator = problem.generator
+    if generator.size <= DIAGONALISABLE_SIZE or problem.action < STIFF_ACTION:
+        return ""
+    return (
+        f". Above {DIAGONALISABLE_SIZE - 1:,} rows, stiffness is free only where few modes survive "
+        f"and are found: up to {MAX_ROWS - 1:,} rows, or {MAX_DIMENSION:,} points on each axis of "
+        "a symmetric grid with no source"
+    )
+
+
 @contextmanager
 def advised(
     problem: Problem, scope: Scope, kernel: Kernel | KernelFit | None = None
@@ -59,7 +73,7 @@ def advised(
                 message += f", or {_LEAVE_OUT}, which lets the planner change variables"
             if scope != scope_of(Dilation()) and _can_dilate(problem):
                 message += f". As a last resort, {_DILATE}"
-        raise OutOfReachError(message + _sign_hint(problem)) from None
+        raise OutOfReachError(message + _size_hint(problem) + _sign_hint(problem)) from None
 
 
 def _applies(problem: Problem, scope: Scope) -> bool:
@@ -72,7 +86,8 @@ def _applies(problem: Problem, scope: Scope) -> bool:
 def _can_dilate(problem: Problem) -> bool:
     with suppress(LCHSError):
         problem.require_meaningful()
-        return problem.generator.num_qubits <= MAX_BASIS_QUBITS
+        ROUTES["dilation"].require_reach(RouteRequest(problem))
+        return True
     return False
 
 
@@ -101,3 +116,16 @@ def warn_if_unlikely(plan: Plan, gain: float, *, stacklevel: int = 3) -> None:
         LCHSWarning,
         stacklevel=stacklevel,
     )
+
+
+def warn_if_unaligned(plan: Plan) -> None:
+    """Warn if a large grid is dear only for want of qubits of its own on each axis."""
+    grid = plan.problem.generator
+    is_flat = isinstance(grid, Stencil) and not grid.is_aligned and grid.size > DIAGONALISABLE_SIZE
+    if is_flat and plan.formula.cost > DEAR_UNALIGNED_COST:
+        warnings.warn(
+            f"a grid of shape {grid.shape} is dear on a flat index; model.aligned() pads each axis "
+            "to a power of two, and takes far fewer gates",
+            LCHSWarning,
+            stacklevel=3,
+        )

@@ -39,7 +39,7 @@ def plan_around_kernel(problem: Problem, kernel: Kernel, scope: Scope) -> Plan:
     if damped := _single_damping(problem, kernel, splittings):
         plan = Plan(problem, kernel, damped, compared=compared_costs(problem, [damped]))
     else:
-        kernel = kernel.for_any_evolution(LEAST_KERNEL_SHARE * problem.tolerance)
+        kernel = _for_any_evolution(problem, kernel)
         formulas = _formulas_within(problem, kernel, scope, splittings)
         formula = _formula_for(problem, kernel, formulas, scope)
         compared = compared_costs(problem, [formula, *formulas])
@@ -59,7 +59,7 @@ def plan_for_any_time(problem: Problem, kernel: Kernel | KernelFit | None, scope
             "time is a Parameter, so no kernel or step count can be chosen for it; give a number, "
             "or both kernel= and synthesis=Trotter(steps=...)"
         )
-    kernel = kernel.for_any_evolution(LEAST_KERNEL_SHARE * problem.tolerance)
+    kernel = _for_any_evolution(problem, kernel)
     formulas = candidate_formulas(problem, scope, splittings)
     return Plan(problem, kernel, formulas[0], compared=compared_costs(problem, formulas))
 
@@ -77,9 +77,28 @@ def _damping_for_any_time(
         unfitted = kernel.for_any_time(problem.tolerance)
     if not (unfitted and (damped := _single_damping(problem, unfitted, splittings))):
         return None
+    if kernel is not None:
+        _warn_if_rescaled(kernel, unfitted, "has its scale for one time")
     longest = PARAMETER_REACH / high if kernel is None and high > 0 else None
     compared = compared_costs(problem, [damped])
     return Plan(problem, unfitted, damped, compared=compared, longest_time=longest)
+
+
+def _for_any_evolution(problem: Problem, kernel: Kernel) -> Kernel:
+    general = kernel.for_any_evolution(LEAST_KERNEL_SHARE * problem.tolerance)
+    _warn_if_rescaled(kernel, general, "serves a single damping only")
+    return general
+
+
+def _warn_if_rescaled(given: Kernel, taken: Kernel, reason: str) -> None:
+    if taken.scale != given.scale:
+        warnings.warn(
+            f"the given kernel {reason}, so the gate takes another on its interval, of scale "
+            f"{taken.scale:.4g} and not {given.scale:.4g}; read gate.scale, or give a kernel from "
+            "OscillatorKernel.fit",
+            LCHSWarning,
+            stacklevel=7,
+        )
 
 
 def _splittings_for(problem: Problem, kernel: Kernel, scope: Scope) -> list[Splitting]:
@@ -167,7 +186,7 @@ def _formula_for(
         elif steps := least_steps(formula, added_error, target, best.cost if best else math.inf):
             best = formula.with_steps(steps)
     if best is None:
-        raise too_many_steps(problem, formulas[0])
+        raise too_many_steps(problem, formulas[0], scope)
     return best
 
 
@@ -181,7 +200,9 @@ def warn_if_far_off(plan: Plan, *, stacklevel: int = 4) -> None:
     if kernel.interval and not kernel.interval[0] <= low <= high <= kernel.interval[1]:
         allowed = min(allowed, max(problem.tolerance, 10 * (kernel.certified_error or 0)))
     if deviation > allowed * problem.norm:
-        remedy = "leave kernel out, or fit one to that interval"
+        remedy = (
+            "leave kernel out, fit one to that interval, or pass the synthesis it was made with"
+        )
         if plan.is_single_damping:
             remedy = "give a kernel that covers that interval, as VacuumKernel.covering makes one"
         warnings.warn(

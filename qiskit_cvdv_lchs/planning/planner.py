@@ -10,11 +10,12 @@ the second.
 
 from __future__ import annotations
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.errors import InputTypeError, LCHSError
+from qiskit_cvdv_lchs.errors import InputTypeError, LCHSError, LCHSWarning
 from qiskit_cvdv_lchs.formulas.candidates import candidate_splittings
 from qiskit_cvdv_lchs.formulas.options import Scope, Synthesis, scope_of
 from qiskit_cvdv_lchs.kernels.base import Kernel
@@ -25,6 +26,7 @@ from qiskit_cvdv_lchs.planning.given_kernel import (
     plan_for_any_time,
 )
 from qiskit_cvdv_lchs.planning.search import Search
+from qiskit_cvdv_lchs.planning.thresholds import DEAR_SUBSTITUTE
 from qiskit_cvdv_lchs.registers.plan import Plan
 
 
@@ -50,8 +52,21 @@ class Choices:
         if self.simulated and is_open and not plan.kernel.fits_a_simulator:
             with suppress(LCHSError):
                 changed = plan_in_scope(problem, self.kernel, changes)
-                return changed if changed.kernel.fits_a_simulator else plan
+                if changed.kernel.fits_a_simulator:
+                    _warn_if_dearer(changed, plan)
+                    return changed
         return plan
+
+
+def _warn_if_dearer(substitute: Plan, cheapest: Plan) -> None:
+    if (ratio := substitute.kernel.scale / cheapest.kernel.scale) > DEAR_SUBSTITUTE:
+        warnings.warn(
+            "the cheapest circuit has too many Fock levels for Aer, so one with a change of "
+            f"variables is run, which succeeds {ratio**2:.2g} times less often; for the cost of "
+            'the cheapest, use backend="branches" or LCHSGate',
+            LCHSWarning,
+            stacklevel=5,
+        )
 
 
 def make_plan(

@@ -57,7 +57,7 @@ def candidate_formulas(
         ):
             found.append(start.with_steps(steps))
     if not found:
-        raise too_many_steps(problem, starts[0])
+        raise too_many_steps(problem, starts[0], scope)
     return sorted(found, key=partial(_weighed_cost, problem))
 
 
@@ -114,7 +114,7 @@ class Search:
         if best is None and self._misses:
             best = min(self._misses, key=lambda miss: miss[0])[1]
         if best is None:
-            raise self._refusals[0] if self._refusals else too_many_steps(problem, formulas[0])
+            raise next(iter(self._refusals), too_many_steps(problem, formulas[0], self._scope))
         return replace(best, compared=compared_costs(problem, [best.formula, *formulas]))
 
     def _unfitted_plans(self, splittings: Sequence[Splitting]) -> Iterator[Plan]:

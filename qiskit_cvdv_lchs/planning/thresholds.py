@@ -57,3 +57,12 @@ LEAST_TOLERANCE = 1e-10
 STIFF_WIDTH = 80.0
 """From this width of the spectrum of tL on, a plain splitting needs more Fock levels than Aer can
 hold, so a source is posed for the routes that drop dead modes."""
+
+STIFF_ACTION = 1e4
+"""From this t‖A‖ on, a large matrix is refused for its stiffness, and the refusal says so."""
+
+DEAR_UNALIGNED_COST = 50_000
+"""An aligned grid of the same shape takes a few thousand gates, so this many draw a warning."""
+
+DEAR_SUBSTITUTE = 10.0
+"""A plan for Aer whose scale is this many times the cheapest plan's draws a warning."""

@@ -159,9 +159,8 @@ def _amplitudes(result: Any) -> Array:
 def _grid(result: Solution, shape: Sequence[int] | None, size: int) -> list[int]:
     """Return the lengths of the axes that have more than one point."""
     if shape is None:
-        first = result.gate.generator.components[0][1]
-        # With a source, the model is the base of a larger generator.
-        shape = getattr(getattr(first, "base", first), "shape", (size,))
+        # The gate's generator may hold a source as well.
+        shape = result._experiment.equation.components[0][1].shape
     lengths = [checks.whole_number("shape", length) for length in np.atleast_1d(shape).tolist()]
     if math.prod(lengths) != size:
         raise InputError(f"shape {tuple(lengths)} does not hold the solution's {size} entries")

@@ -102,7 +102,9 @@ def snap_sequence(
     if not math.isclose(norm, 1, abs_tol=1e-8):
         raise InputError(f"amplitudes must have norm 1, not {norm:.10g}; normalise them")
     cutoff = whole_number("fock_cutoff", fock_cutoff, at_least=target.size)
-    require_at_most("fock_cutoff", cutoff, MAX_FOCK_CUTOFF, "give a smaller one")
+    require_at_most(
+        "fock_cutoff", cutoff, MAX_FOCK_CUTOFF, 'give a smaller one, or use "law_eberly"'
+    )
     goal = real_number("infidelity", infidelity, above=0, below=1)
     if layers is not None:
         layers = whole_number("layers", layers)

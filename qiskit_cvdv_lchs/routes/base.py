@@ -62,12 +62,14 @@ class Route(ABC):
             one that needs no product formula, which `Spectral()` may take; "change" for a change
             of variables; or "reference" for one that computes exp(−At) classically.
         automatic: Whether the planner tries the route when it is not asked for by name.
+        takes_steps: Whether an order and a step count mean anything to it.
         rank: Routes are tried by rising rank, so cheap ones should come first.
     """
 
     name: str
     kind: Literal["product", "spectral", "change", "reference"] = "product"
     automatic: bool = True
+    takes_steps: bool = True
     rank: float = 100
 
     @abstractmethod

@@ -16,6 +16,8 @@ from qiskit_cvdv_lchs.routes.terms.modal import ModalTerm
 from qiskit_cvdv_lchs.routes.terms.unitary import FixedUnitary
 from qiskit_cvdv_lchs.support import limits
 
+_ROUNDING_SHARE = 0.3
+
 
 @register_route
 class DilationRoute(Route):
@@ -34,6 +36,7 @@ class DilationRoute(Route):
             2**MAX_BASIS_QUBITS,
             "leave synthesis out",
         )
+        request.problem.require_sure_propagator(_ROUNDING_SHARE)
 
     def split(self, request: RouteRequest) -> Splitting:
         problem, generator = request.problem, request.generator
@@ -49,7 +52,7 @@ class DilationRoute(Route):
             self.name,
             (),
             exact=True,
-            defect=floor if gains[-1] < floor else 0.0,
+            defect=problem.propagator_doubt + (floor if gains[-1] < floor else 0.0),
             classical=f"exp(-At) itself, {size} x {size}, and its singular value decomposition",
             opening=(FixedUnitary(right, place),),
             closing=(FixedUnitary(left, place),),

@@ -141,6 +141,7 @@ class FittedRoute(Route):
     """For tridiagonal matrices with constant diagonals, and Kronecker sums of them."""
 
     name = "fitted"
+    takes_steps = False
     kind = "change"
     rank = 20
 

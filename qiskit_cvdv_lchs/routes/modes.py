@@ -102,6 +102,7 @@ class ModesRoute(_ModalRoute):
     """For matrices with well-separated eigenvectors. T is diagonal: no product formula."""
 
     name = "modes"
+    takes_steps = False
     rank = 70
 
     def _groupings(self, request: RouteRequest, live: Modes) -> Iterator[Modes]:

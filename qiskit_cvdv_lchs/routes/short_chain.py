@@ -12,11 +12,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import sparse, special
 
 from qiskit_cvdv_lchs.equations.problem import exponential
 from qiskit_cvdv_lchs.equations.stencil import Axis
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 
 MAX_SITES = 512
 """The longest axis whose product is worked out as a dense matrix."""
@@ -140,7 +141,7 @@ def _whole_error(axis: Axis, time: float, product: Product, negligible: float) -
         return math.inf
     with np.errstate(all="ignore"):
         error = np.linalg.matrix_power(product.step(short), product.repeats)[:, : short.size]
-        error[: short.size] -= linalg.expm(-time * short.to_matrix())
+        error[: short.size] -= matrix_exponential(-time * short.to_matrix())
     if short is axis or not np.isfinite(error).all():
         return spectral_norm(error)
     # ‖E‖₂² is at most the largest column sum of E†E, which sees 2R sites to each side.

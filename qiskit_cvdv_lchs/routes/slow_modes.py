@@ -27,7 +27,7 @@ from qiskit_cvdv_lchs.support import limits
 
 # Shares of the error budget. The chain's error enters twice, on the way in and on the way out.
 _DROPPED_SHARE, _CHAIN_SHARE = 0.4, 0.14
-_MAX_MODES = 128
+_MAX_MODES = 256
 # The modes of an axis are held as columns: at most this many entries, which is 512 MiB.
 _MAX_ENTRIES = 2**26
 _LEAST_QUBITS = 4
@@ -70,7 +70,9 @@ def _slow_modes(
     if not isinstance(axis, Axis) or axis.num_qubits < _LEAST_QUBITS or axis.norm_bound < 2 * live:
         return None
     most = min(_MAX_MODES, _MAX_ENTRIES // place.length, place.length // 2, axis.size - 3)
-    if axis.size > limits.MAX_DIMENSION or not (pairs := slow_eigenpairs(axis.bands, live, most)):
+    if axis.size > limits.MAX_DIMENSION or not (
+        pairs := slow_eigenpairs(axis.bands, live, most, time)
+    ):
         return None
     least = float(pairs.values[0].real)
     decays = np.exp(-time * (pairs.values - least))
@@ -84,6 +86,6 @@ def _slow_modes(
         dropped = math.exp(-time * (pairs.gap - least))
         source = "in closed form" if pairs.closed_form else "from an eigensolver"
         classical = f"the {len(decays)} slowest modes of an axis of {axis.size:,} points, {source}"
-        total = 2 * chain.error + time * pairs.residual
+        total = 2 * chain.error + pairs.error
         return AxisModes(ChainFrame(chain, place.length), place, values, total, classical, dropped)
     return None

@@ -31,6 +31,7 @@ from qiskit_cvdv_lchs.routes.variables.live_modes import (
     require_dense_constant,
 )
 from qiskit_cvdv_lchs.support.arrays import Array, qubits_for, spectral_norm
+from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 
 # Shares of the error budget: the restriction, the chain (which enters twice), the small problem.
 _RESTRICTION_SHARE, _CHAIN_SHARE, _INNER_SHARE = 0.15, 0.05, 0.5
@@ -129,9 +130,11 @@ def _restriction(request: RouteRequest, most: int) -> tuple[Array, Array, Array]
     """Return the first Q that is accurate enough, with its small A and that one's exp(−At)."""
     problem = request.problem
     for basis, matrix in _restrictions(request, most):
-        evolution = linalg.expm(-problem.time * matrix)
-        # The Frobenius norm is a quick bound, and a close one for an error of low rank.
-        error = np.linalg.norm(basis @ evolution @ basis.conj().T - problem.propagator)
+        # Too few directions can leave a matrix that grows past all bounds.
+        with np.errstate(all="ignore"):
+            evolution = matrix_exponential(-problem.time * matrix)
+            # The Frobenius norm is a quick bound, and a close one for an error of low rank.
+            error = np.linalg.norm(basis @ evolution @ basis.conj().T - problem.propagator)
         if error <= _RESTRICTION_SHARE * problem.budget:
             return basis, matrix, evolution
     raise OutOfReachError("too many modes of this matrix survive; leave synthesis out")
@@ -171,5 +174,5 @@ def _distance_on_register(
         return distance(problem, inside @ evolution @ inside.conj().T) + leak
     # The difference has a low rank, and is measured on the span of both bases.
     both = linalg.qr(np.c_[inside, model.basis], mode="economic")[1]
-    difference = linalg.block_diag(evolution, -linalg.expm(-model.exponent))
+    difference = linalg.block_diag(evolution, -matrix_exponential(-model.exponent))
     return spectral_norm(both @ difference @ both.conj().T) + model.error + leak

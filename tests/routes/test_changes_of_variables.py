@@ -13,21 +13,26 @@ from scipy.linalg import expm
 
 from qiskit_cvdv_lchs import (
     Dilation,
+    InputError,
     KernelFit,
     LCHSGate,
     LCHSWarning,
     OscillatorKernel,
     OutOfReachError,
+    SourceIntegralGate,
     TimeDependent,
     Trotter,
+    analysis,
     compare,
     models,
+    plots,
     solve,
 )
 from qiskit_cvdv_lchs.circuits import elementary
 from qiskit_cvdv_lchs.formulas import accuracy
 from tests.routes.real_matrices import KINDS, chain, draw, lindblad
 from tests.tools import (
+    applied,
     error_on_aer,
     final_state,
     for_aer,
@@ -224,3 +229,58 @@ def test_the_remedies_for_a_route_that_cannot_cope_work():
         LCHSGate(SPRING, 1.0, synthesis=Trotter())
     for synthesis in (None, Dilation()):
         assert error_on_aer(LCHSGate(SPRING, 1.0, synthesis=synthesis)) <= 1e-3
+
+
+@pytest.mark.parametrize("synthesis", [None, Dilation()])
+def test_rates_that_differ_by_rounding_act_as_equal_ones(synthesis):
+    # SciPy's expm is off by 2% on this triangular matrix, so the reference is an integration.
+    matrix, start = chain([0.1 + 0.2, 0.3, 100, 0]), np.eye(4)[0]
+    exact = solve_ivp(lambda t, u: -matrix @ u, (0, 10), start, "LSODA", rtol=1e-9, atol=1e-12)
+    result = solve(matrix, start, 10.0, synthesis=synthesis)
+    assert relative_error(result.solution, exact.y[:, -1]) <= 1e-3
+
+
+@pytest.mark.parametrize("rates", [[1e5, 1, 1, 1, 1e4, 1, 0], [1, 1, 1, 10, 1e3, 1, 1, 10, 0]])
+def test_repeated_rates_in_a_stiff_chain_are_cheap(rates):
+    gate = LCHSGate(chain(rates), 3.0)
+    assert gate.report()["resources"]["cx"] < 2000
+    assert error_on_aer(gate) <= 1e-3
+
+
+@pytest.mark.parametrize("synthesis", [None, Dilation()])
+def test_what_rounding_leaves_in_doubt_is_refused_with_a_tolerance_that_holds(synthesis):
+    flows = np.array([[0, 2e9, 0, 0], [1e9, 0, 1, 0], [0, 3, 0, 1e9], [0, 0, 4e9, 0]])
+    matrix, options = np.diag(flows.sum(axis=0)) - flows, {"synthesis": synthesis}
+    with pytest.raises(OutOfReachError, match="rounding leaves") as refusal:
+        LCHSGate(matrix, 1.0, tolerance=1e-8, **options)
+    assert "Dilation" not in str(refusal.value)
+    tolerance = float(re.search(r"tolerance to ([\de.-]*\d)", str(refusal.value))[1])
+    gate = LCHSGate(matrix, 1.0, tolerance=tolerance, **options)
+    # The fast rates keep each pair in balance, and the slow ones move the pairs' sums.
+    sums = expm(-np.array([[1, -0.2], [-1, 0.2]]))[:, 0]
+    exact = np.repeat(sums, 2) * [2 / 3, 1 / 3, 1 / 5, 4 / 5]
+    assert np.linalg.norm(applied(gate, np.eye(4)[0]) - exact) <= 2 * tolerance
+
+
+def test_the_papers_analysis_warns_of_a_kernel_from_other_variables():
+    matrix = [[1, 8], [0, 3]]
+    with pytest.warns(LCHSWarning, match="change of variables"):
+        analysis.lumped_loss(matrix, [0, 1], 1.0, LCHSGate(matrix, 1.0).kernel, 0.0)
+    plain = LCHSGate(matrix, 1.0, kernel=KernelFit(), synthesis=Trotter()).kernel
+    assert analysis.lumped_loss(matrix, [0, 1], 1.0, plain, 0.0).infidelity < 1e-5
+
+
+def test_a_stiff_grid_with_a_source_is_plotted_in_its_own_shape():
+    model = models.heat((4, 4), spacing=0.1)
+    result = solve(model, np.ones(16), 0.3, source=np.ones(16), tolerance=1e-2, backend="branches")
+    assert result.gate.generator.size == 17
+    assert plots.solution(result).axes[0].images[0].get_array().shape == (4, 4)
+
+
+@pytest.mark.parametrize("name", ["modes", "fitted"])
+def test_a_route_without_steps_refuses_them_and_two_oscillators(name):
+    for options in ({"steps": 3}, {"order": 4}):
+        with pytest.raises(InputError, match="no order, and no steps"):
+            Trotter(splitting=name, **options)
+    with pytest.raises(InputError, match="serves one time only"):
+        SourceIntegralGate(models.heat(4), 1.0, synthesis=Trotter(splitting=name))

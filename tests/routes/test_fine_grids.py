@@ -26,7 +26,9 @@ from qiskit_cvdv_lchs import (
     to_cv_circuit,
 )
 from qiskit_cvdv_lchs.circuits.native_gates import bosonic_qiskit
+from qiskit_cvdv_lchs.equations.sectors import evolved
 from qiskit_cvdv_lchs.formulas import accuracy
+from qiskit_cvdv_lchs.formulas.branches import branch_sum
 from tests.tools import applied, error_on_aer, holding, relative_error, unit_vector
 
 MILLION = 2**20
@@ -182,20 +184,25 @@ def test_an_unfitted_kernel_is_saved_plotted_and_given_to_other_gates(method, ki
     again = LCHSGate(model, 1.0, kernel=loaded)
     assert again.kernel == kernel
     assert error_on_aer(again) <= 1e-12
-    assert error_on_aer(LCHSGate(model, 1.0, kernel=loaded, synthesis=Trotter())) <= 1e-3
+    with pytest.warns(LCHSWarning, match="single damping only.* read gate.scale"):
+        stepped = LCHSGate(model, 1.0, kernel=loaded, synthesis=Trotter())
+    assert error_on_aer(stepped) <= 1e-3
 
 
 def test_the_papers_analysis_never_takes_the_vacuum_for_a_weight():
     model = models.heat(4)
-    loss = analysis.lumped_loss(
-        model, [0, 1, 0, 0], 1.0, kernel=LCHSGate(model, 1.0).kernel, loss=0.0
-    )
+    vacuum = LCHSGate(model, 1.0).kernel
+    with pytest.warns(LCHSWarning, match="studied in its place"):
+        loss = analysis.lumped_loss(model, [0, 1, 0, 0], 1.0, kernel=vacuum, loss=0.0)
     assert loss.infidelity < 1e-5
+    assert analysis.fock_tails(vacuum).prepared < 1e-13
 
 
 def test_a_spectrum_too_wide_to_simulate_is_costed_and_holds_on_a_true_oscillator(tmp_path):
     matrix = np.array([[0.2, 1j], [1j, 3000]])
     gate = LCHSGate(matrix, 1.0, synthesis=Trotter(splitting="dense"))
+    with pytest.raises(OutOfReachError, match="too wide to simulate"):
+        analysis.fock_tails(gate.kernel)
     report = gate.report()
     assert report["errors"]["relative"] <= 1e-3
     assert report["kernel"]["fock_cutoff"] >= 1500**2
@@ -217,3 +224,44 @@ def test_a_circuit_too_large_to_build_is_counted():
     assert gate.report()["resources"]["cx"] > 10**8
     with pytest.raises(OutOfReachError, match=r"report\(\) counts it"):
         transpile(holding(gate))
+
+
+@pytest.mark.parametrize("method", ["cvdv", "dv"])
+@pytest.mark.parametrize(
+    "model", [rod(64), rod(50, boundary="neumann"), models.heat((16, 16), spacing=1 / 17)]
+)
+def test_a_time_at_which_one_mode_alone_survives(model, method):
+    start = np.ones(model.size)
+    result = solve(model, start, 1.0, method=method)
+    assert relative_error(result.solution, expm(-model.to_matrix()) @ start) <= 1e-3
+    assert result.report["errors"]["relative"] <= 1e-3
+
+
+def test_a_drift_on_a_fine_ring_adds_no_rate_of_its_own():
+    points = 2**16
+    model = models.advection_diffusion(
+        points, spacing=1 / points, boundary="periodic", velocity=0.3
+    )
+    wave, angle = np.exp(2j * np.pi * np.arange(points) / points), np.pi / points
+    rate = (2 * points * np.sin(angle)) ** 2 + 0.3j * points * np.sin(2 * angle)
+    result = solve(model, wave, 0.02, tolerance=2e-9, method="dv", backend="branches")
+    assert relative_error(result.solution, np.exp(-0.02 * rate) * wave) <= 2e-9
+
+
+@pytest.mark.parametrize("boundary", ["dirichlet", "periodic"])
+def test_the_eigensolvers_rounding_does_not_limit_the_tolerance(boundary):
+    # Dyadic entries, so that the matrix is exactly a sum of the bonds' squares.
+    points = 2**12
+    gaps = np.round(profile(points) * 2**20) / 2**20
+    model = models.heat(points, spacing=1 / points, diffusivity=gaps, boundary=boundary)
+    start, matrix = unit_vector(points), 0.01 * model.to_sparse()
+    gate = LCHSGate(model, 0.01, tolerance=1e-9)
+    assert gate.report()["route"]["splitting"] == "slow_modes"
+    exact = evolved(matrix, -0.25, start[:, None])[0][:, 0]
+    reached = branch_sum(gate._plan.formula, *gate.kernel.branches(), start[None])[0]
+    assert np.linalg.norm(gate.scale * reached - exact) <= 1e-9
+
+
+def test_a_large_grid_on_a_flat_index_is_told_to_align():
+    with pytest.warns(LCHSWarning, match=r"model.aligned\(\)"):
+        LCHSGate(models.heat((35, 35)), 0.5, synthesis=Trotter(order=1))

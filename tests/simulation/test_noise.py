@@ -353,6 +353,13 @@ def test_a_device_with_slow_pulses_gets_conditional_displacements():
     assert isinstance(kernel, ECDKernel)
 
 
+def test_a_noise_without_qubit_lifetimes_gets_conditional_displacements_only_on_request():
+    noise = Noise(cavity_lifetime=2e-4, durations={"jc": 1e-5, "S": 1e-5})
+    options = {"initial": START, "tolerance": 0.1, "synthesis": Trotter(2, 4, "pauli")}
+    assert not isinstance(kernel_for_noise(SKEW, 1.0, noise, **options), ECDKernel)
+    assert isinstance(kernel_for_noise(SKEW, 1.0, noise, try_ecd=True, **options), ECDKernel)
+
+
 def test_a_quiet_cavity_keeps_a_tight_kernel():
     kernel = kernel_for_noise(SKEW, 1.0, Noise(), tolerance=0.03, synthesis=Trotter(2, 4, "pauli"))
     assert kernel.certified_error < 0.03

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from qiskit_cvdv_lchs.equations.generator import hermitian_parts, sparse_norm_bound
 from qiskit_cvdv_lchs.equations.problem import Problem
@@ -22,6 +21,7 @@ from qiskit_cvdv_lchs.formulas.formula import Formula
 from qiskit_cvdv_lchs.kernels.base import Kernel
 from qiskit_cvdv_lchs.registers.two_oscillators.window import TimeWindow
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, spectral_norm
+from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 
 # ‖f(M)‖₂ is at most this times the largest |f| on M's numerical range (Crouzeix and Palencia).
 _CROUZEIX = 1 + math.sqrt(2)
@@ -44,7 +44,7 @@ class MeanProblem(Problem):
         size = self.generator.size
         matrix = self.time * self.generator.to_matrix()
         whole = np.block([[-matrix, np.eye(size)], [np.zeros((size, 2 * size))]])
-        return np.asarray(linalg.expm(whole)[:size, size:])
+        return np.asarray(matrix_exponential(whole)[:size, size:])
 
     @cached_property
     def norm(self) -> float:

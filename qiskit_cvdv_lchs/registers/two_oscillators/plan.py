@@ -130,6 +130,12 @@ def _window(problem: MeanProblem, error: float) -> TimeWindow:
 
 def _starts(problem: MeanProblem, scope: Scope) -> list[Formula]:
     """Return the formulas to search from. No eigenvalue is clipped, since τ starts at zero."""
+    route = scope.routes[0]
+    if scope.chosen and not (route.kind in ("product", "spectral") and route.takes_steps):
+        raise InputError(
+            f'the "{route.name}" route serves one time only, and the second oscillator runs '
+            f"through all times; leave synthesis out, or {_ONE_OSCILLATOR}"
+        )
     splittings = candidate_splittings(problem, scope, any_time=True, promised=False)
     exact = [Formula.exact(each, problem.time) for each in splittings if each.exact]
     return exact + first_formulas(splittings, scope, problem.time)

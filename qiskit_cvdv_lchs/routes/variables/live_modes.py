@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
-from qiskit_cvdv_lchs.equations.problem import Problem
+from qiskit_cvdv_lchs.equations.problem import Problem, rounding_remedy
 from qiskit_cvdv_lchs.errors import InputError, OutOfReachError
 from qiskit_cvdv_lchs.routes.base import RouteRequest
 from qiskit_cvdv_lchs.routes.variables.scaling import (
@@ -28,6 +28,7 @@ from qiskit_cvdv_lchs.routes.variables.scaling import (
 )
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 
 # How much further than the budget a mode must have decayed to be left out unseen. A mode with
 # nearly parallel neighbours can outweigh its decay, which the later margins allow for.
@@ -124,7 +125,7 @@ class Modes:
 
 
 def _decay(block: Array) -> Array:
-    return np.exp(-block) if len(block) == 1 else np.asarray(linalg.expm(-block))
+    return np.exp(-block) if len(block) == 1 else matrix_exponential(-block)
 
 
 def _moved_first(chosen: Array, triangle: Array, vectors: Array) -> tuple[Array, Array]:
@@ -188,8 +189,8 @@ def _live_modes(problem: Problem, allowed: float) -> Modes:
             if (error := distance(problem, modes.propagator())) <= allowed:
                 return modes
     raise OutOfReachError(
-        f"rounding leaves the modes of A an error of {error / problem.norm:.2g} in exp(-At); raise "
-        "the tolerance to ten times that"
+        f"rounding leaves the modes of A an error of {error / problem.norm:.2g} in exp(-At); "
+        f"{rounding_remedy(2 * problem.tolerance * error / allowed)}"
     )
 
 

@@ -1,0 +1,42 @@
+"""The matrix exponential, with a repair of SciPy's for triangular matrices."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from qiskit_cvdv_lchs.support.arrays import Array
+
+
+def matrix_exponential(matrix: Array) -> Array:
+    """Return exp(matrix).
+
+    While it squares a triangular matrix, SciPy sets the first diagonal above the main one by a
+    difference quotient, which loses all its digits if two neighbouring rates are nearly equal.
+    Here the same squaring (Al-Mohy and Higham, 2009) takes a quotient that does not cancel.
+    """
+    below, above = linalg.bandwidth(matrix)
+    norm = float(np.abs(matrix).sum(axis=0).max())
+    if bool(below) == bool(above) or not 1 < norm < math.inf:
+        return np.asarray(linalg.expm(matrix))
+    if below:
+        return matrix_exponential(matrix.T).T
+    # At a norm of at most 1, SciPy squares nothing.
+    squarings, sites = math.ceil(math.log2(norm)), np.arange(len(matrix))
+    result = np.asarray(linalg.expm(matrix * 0.5**squarings))
+    for remaining in reversed(range(squarings)):
+        result = result @ result
+        rates, links = (np.diag(matrix, offset) * 0.5**remaining for offset in (0, 1))
+        result[sites, sites] = np.exp(rates)
+        result[sites[:-1], sites[1:]] = links * _difference_quotients(rates[:-1], rates[1:])
+    return result
+
+
+def _difference_quotients(first: Array, second: Array) -> Array:
+    """Return (exp(first) − exp(second)) / (first − second)."""
+    is_higher = first.real >= second.real
+    higher, gaps = np.where(is_higher, first, second), np.where(is_higher, 1, -1) * (second - first)
+    quotients = np.divide(np.expm1(gaps), gaps, out=np.ones_like(gaps), where=gaps != 0)
+    return np.asarray(np.exp(higher) * quotients)
