@@ -223,7 +223,7 @@ def solve(
 def _sampler(experiment: Experiment, simulator: Any, device: Device | None) -> ShotSampler:
     if device is None:
         return ShotSampler.of_circuit(experiment, simulator)
-    return DeviceSampler.of_circuit(replace(experiment, noisy=device.backend is not None), device)
+    return DeviceSampler.of_circuit(replace(experiment, noisy=device.may_be_noisy), device)
 
 
 def _with_amplitudes(

@@ -12,7 +12,7 @@ import numpy as np
 from qiskit_cvdv_lchs.cli.conflicts import INPUT_FILES, MODEL_FLAGS
 from qiskit_cvdv_lchs.cli.parser import READER_FLAGS, Arguments, flag
 from qiskit_cvdv_lchs.errors import InputError
-from qiskit_cvdv_lchs.io import read_matrix, read_vector
+from qiskit_cvdv_lchs.io.reading import read_labelled
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array
 
@@ -55,28 +55,42 @@ class Equation:
 
 def read_generator(arguments: Arguments) -> Any:
     """Return A alone."""
-    if arguments.matrix is None:
-        return _model(arguments)
-    matrix = read_matrix(arguments.matrix, **_reader_options(arguments, "matrix"))
+    return _model(arguments) if arguments.matrix is None else _matrix(arguments)[0]
+
+
+def _matrix(arguments: Arguments) -> tuple[Any, list[str]]:
+    """Return the matrix with its sign, and its row labels."""
+    matrix, labels = read_labelled(
+        arguments.matrix, "matrix", **_reader_options(arguments, "matrix")
+    )
     rows = matrix.shape[0]
     limits.require_memory(
         f"a plan for {rows:,} rows", _BYTES_PER_ROW * rows, "use a smaller matrix"
     )
-    return -matrix if arguments.negate else matrix
+    return -matrix if arguments.negate else matrix, labels
+
+
+def _vector(arguments: Arguments, name: str, size: int, rows: list[str]) -> Array:
+    """Return one vector. It is refused if it has the matrix's row labels in another order."""
+    path, options = getattr(arguments, name), _reader_options(arguments, name)
+    values, labels = read_labelled(path, "vector", size=size, **options)
+    if labels != rows and sorted(labels) == sorted(rows):
+        raise InputError(
+            f"the rows of {flag(name)} are labelled as those of --matrix, but in another order; "
+            "sort both the same way"
+        )
+    return np.asarray(values)
 
 
 def read_equation(arguments: Arguments) -> Equation:
     """Return A, u(0) and b. All files are read before a model is made, which imports Qiskit."""
-    matrix = None if arguments.matrix is None else read_generator(arguments)
+    matrix, rows = (None, []) if arguments.matrix is None else _matrix(arguments)
     size = _model_size(arguments) if matrix is None else matrix.shape[0]
     remedy = "use a smaller problem, or compile, which holds no vector"
     limits.require_at_most("the length of the solution", size, limits.MAX_DIMENSION, remedy)
     limits.require_memory(f"a solution of {size:,} entries", _BYTES_PER_ENTRY * size, remedy)
     paths = arguments.given("initial", "source", "overlap")
-    vectors = {
-        name: read_vector(path, size=size, **_reader_options(arguments, name))
-        for name, path in paths.items()
-    }
+    vectors = {name: _vector(arguments, name, size, rows) for name in paths}
     weights = vectors.pop("overlap", None)
     generator = _model(arguments) if matrix is None else matrix
     words = {"equation": _description(arguments, size), "start": "", "source": paths.get("source")}

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import cmath
 import inspect
+import io
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -118,12 +121,34 @@ def table_of(function: Any, name: str, span: float, breakpoints: Array) -> tuple
             return one_by_one(moments)
 
     if knots is None:
-        return tabulate(one_by_one, span, breakpoints, name)
+        return tabulate(one_by_one, span, np.r_[breakpoints, _qutip_times(function)], name)
     return tabulate(at_once, span, np.r_[breakpoints, knots], name)
 
 
 def _knots(function: object) -> Array | None:
     """Return the knots of a SciPy spline, the one kind of function that is sure to take arrays."""
-    if isinstance(function, interpolate.PPoly | interpolate.BPoly):
+    if isinstance(function, interpolate.PPoly | interpolate.BPoly | interpolate.interp1d):
         return np.asarray(function.x)
+    if isinstance(function, interpolate.UnivariateSpline):
+        return np.asarray(function.get_knots())
     return np.asarray(function.t) if isinstance(function, interpolate.BSpline) else None
+
+
+def _qutip_times(function: object) -> Array:
+    """Return the times of the samples in a QuTiP coefficient, or in the parts of a sum or product.
+
+    QuTiP shows them only to pickle: its sampled coefficient is made again from (times, ...).
+    """
+    found = [np.zeros(0)]
+
+    class Finder(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            if type(item).__name__ == "InterCoefficient":
+                found.append(np.asarray(item.__reduce__()[1][0], dtype=float))
+            return 0 if inspect.isfunction(item) and "qutip" not in item.__module__ else None
+
+    if type(function).__module__.startswith("qutip"):
+        # The user's own arguments may not pickle, and then the usual scan has to do.
+        with suppress(Exception):
+            Finder(io.BytesIO()).dump(function)
+    return np.concatenate(found)

@@ -42,7 +42,7 @@ class Combination(Generator):
                 "the size of a time-dependent problem",
                 self.size,
                 MAX_TIME_DEPENDENT_SIZE,
-                "use a coarser grid, or one constant LCHSGate for each stretch of time",
+                "use a coarser grid, or solve each stretch of time with a constant A and source",
             )
 
     @property
@@ -56,6 +56,19 @@ class Combination(Generator):
     @property
     def positions(self) -> Array:
         return self._first.positions
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        grids = {part.shape for _, part in self._components} - {(self.size,)}
+        return grids.pop() if len(grids) == 1 else (self.size,)
+
+    @property
+    def coordinates(self) -> tuple[Array, ...] | None:
+        """The positions on the grid, if the terms that are grid models agree on them."""
+        found = (getattr(part, "coordinates", None) for _, part in self._components)
+        first, *others = [each for each in found if each is not None] or [None]
+        agree = all(np.array_equal(np.hstack(first), np.hstack(each)) for each in others)
+        return first if agree else None
 
     def to_sparse(self) -> sparse.csr_array:
         if self.time_dependent:

@@ -18,6 +18,9 @@ Boundary: TypeAlias = Literal["dirichlet", "neumann", "periodic", "robin"]
 Profile: TypeAlias = float | Sequence[float] | Array
 """One number for a whole axis, or numbers along it."""
 
+# How many spacings the first point lies from the boundary.
+_FIRST_POINT = {"dirichlet": 1.0, "neumann": 0.5, "robin": 0.5, "periodic": 0.0}
+
 
 @dataclass(frozen=True)
 class Line:
@@ -32,6 +35,14 @@ class Line:
     boundary: Boundary
     spacing: float
     leaks: tuple[float, float]
+
+    @property
+    def coordinates(self) -> Array:
+        """The positions of its points. The low boundary is at 0."""
+        limits.require_at_most(
+            "the number of coordinates", self.points, limits.MAX_DIMENSION, "use a coarser grid"
+        )
+        return (np.arange(self.points) + _FIRST_POINT[self.boundary]) * self.spacing
 
     def on_points(self, name: str, value: Profile) -> Runs:
         """Return a profile that has a value for each point."""

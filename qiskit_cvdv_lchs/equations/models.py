@@ -36,8 +36,6 @@ __all__ = [
 
 # A reaction that rounding changes by more than this share of it draws a warning.
 _REACTION_ROUNDING = 1e-6
-# How many spacings the first point lies from the boundary.
-_FIRST_POINT = {"dirichlet": 1.0, "neumann": 0.5, "robin": 0.5, "periodic": 0.0}
 
 EndValues: TypeAlias = Sequence[float] | Array | None
 """A pair (low end, high end), or None for zeros."""
@@ -55,13 +53,7 @@ class GridModel(Stencil):
     @property
     def coordinates(self) -> tuple[Array, ...]:
         """For each axis, the positions of its points. The low boundary is at 0."""
-        limits.require_at_most(
-            "the number of coordinates", max(self.shape), limits.MAX_DIMENSION, "use a coarser grid"
-        )
-        return tuple(
-            (np.arange(line.points) + _FIRST_POINT[line.boundary]) * line.spacing
-            for line in self._grid
-        )
+        return tuple(line.coordinates for line in self._grid)
 
     @property
     def source(self) -> Array | None:

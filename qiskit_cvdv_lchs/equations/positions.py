@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
@@ -14,9 +15,12 @@ from qiskit_cvdv_lchs.equations.sources import on_grid
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError
 from qiskit_cvdv_lchs.support import checks
 from qiskit_cvdv_lchs.support.arrays import Array
+from qiskit_cvdv_lchs.support.tables import counted
 
 FieldLike: TypeAlias = VectorLike | Callable[..., Any]
 """A vector, or for a grid model a function with one argument for each axis."""
+
+_CHECKED_POINTS = 7
 
 
 def is_function(field: object) -> TypeGuard[Callable[..., Any]]:
@@ -34,25 +38,62 @@ def sampled(name: str, field: FieldLike, generator: Generator) -> Array:
             f"{name} is a function, but only the models heat and advection_diffusion have "
             f"positions to evaluate it at; give its {generator.size} values"
         )
-    values = checks.finite_array(name, _evaluated(name, field, coordinates))
-    if values.shape not in ((), generator.shape):
+    return on_grid(name, on_points(name, field, coordinates), generator)
+
+
+def on_points(name: str, function: Callable[..., Any], coordinates: Sequence[Array]) -> Array:
+    """Return a function's values in the shape of the grid: from one call if it takes arrays."""
+    if isinstance(function, np.ufunc) and function.nin != len(coordinates):
         raise InputError(
-            f"{name} must return one number for each position, but returned the shape "
-            f"{values.shape} for a grid of shape {generator.shape}"
+            f"{name} takes {counted(function.nin, 'argument')}; {_one_each(coordinates)}"
         )
-    return on_grid(name, np.broadcast_to(values, generator.shape), generator)
-
-
-def _evaluated(name: str, function: Callable[..., Any], coordinates: tuple[Array, ...]) -> Any:
     grids = np.meshgrid(*coordinates, indexing="ij")
     try:
-        return function(*grids)
-    except (TypeError, ValueError):
-        # One that is written with `math` or with `if` takes single numbers.
+        returned = function(*(grid.copy() for grid in grids))
+    # One that is written with `math` or with `if` takes single numbers, and fails in any way.
+    except Exception:
+        return _point_by_point(name, function, grids)
+    values = checks.finite_array(name, returned)
+    if values.shape not in ((), grids[0].shape):
+        raise InputError(
+            f"{name} must return one number for each position, but returned the shape "
+            f"{values.shape} for a grid of shape {grids[0].shape}"
+        )
+    values = np.broadcast_to(values, grids[0].shape)
+    if _agrees_with_single_points(function, grids, values):
+        return values
+    if np.ndim(returned) == 0:
+        return _point_by_point(name, function, grids)
+    raise InputError(
+        f"{name} gives other values for single points than for the whole grid, as with a sum or a "
+        "norm over its arguments; wrap it in numpy.vectorize, or pass its values"
+    )
+
+
+def _one_each(coordinates: Sequence[Array]) -> str:
+    return f"it must take one coordinate for each of the grid's {len(coordinates)} axes"
+
+
+def _point_by_point(name: str, function: Callable[..., Any], grids: Sequence[Array]) -> Array:
+    values = []
+    for point in zip(*(grid.ravel().tolist() for grid in grids), strict=True):
         try:
-            return np.vectorize(function, otypes=[complex])(*grids)
-        except (TypeError, ValueError) as error:
+            values.append(complex(np.asarray(function(*point)).item()))
+        except Exception as error:
             raise InputError(
-                f"{name} must take one coordinate for each of the grid's {len(grids)} axes and "
-                f"return a number, but raised {error!r}"
+                f"{name} raised {error!r} at {point}; {_one_each(grids)} and return a number"
             ) from error
+    return checks.finite_array(name, np.reshape(values, grids[0].shape))
+
+
+def _agrees_with_single_points(
+    function: Callable[..., Any], grids: Sequence[Array], values: Array
+) -> bool:
+    """Return whether a few single points give the same. One that takes arrays only is believed."""
+    allowed = 1e-6 * np.abs(values).max()
+    for index in np.linspace(0, values.size - 1, _CHECKED_POINTS).astype(int):
+        with suppress(Exception):
+            single = function(*(float(grid.flat[index]) for grid in grids))
+            if abs(np.asarray(single).item() - values.flat[index]) > allowed:
+                return False
+    return True

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import spsolve
 from qiskit_cvdv_lchs.equations.generator import Generator
 from qiskit_cvdv_lchs.equations.grid_options import Line
 from qiskit_cvdv_lchs.equations.inputs import VectorLike
+from qiskit_cvdv_lchs.equations.positions import FieldLike, is_function, on_points
 from qiskit_cvdv_lchs.errors import InputError
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval
@@ -37,8 +38,11 @@ class WaveModel(Generator):
             for line, weights in zip(lines, self._weights, strict=True)
         )
 
-    def state(self, displacement: VectorLike, velocity: VectorLike | None = None) -> Array:
-        """Return the vector of a wave with this u and this ∂u/∂t, which is zero by default."""
+    def state(self, displacement: FieldLike, velocity: FieldLike | None = None) -> Array:
+        """Return the vector of a wave with this u and this ∂u/∂t, which is zero by default.
+
+        Each is a value for each point, or a function with one argument for each axis.
+        """
         strain = self._gradient() @ self._on_points("displacement", displacement)
         if velocity is None:
             return np.concatenate([np.zeros(self._points), strain])
@@ -62,7 +66,9 @@ class WaveModel(Generator):
         values = spsolve(stiffness, gradient.T @ strain)
         return np.asarray(values if held else values - values.mean()).reshape(self._grid)
 
-    def _on_points(self, name: str, values: VectorLike) -> Array:
+    def _on_points(self, name: str, values: FieldLike) -> Array:
+        if is_function(values):
+            values = on_points(name, values, [line.coordinates for line in self._lines])
         array = checks.finite_array(name, values)
         if array.shape not in (self._grid, (self._points,)):
             raise InputError(

@@ -52,7 +52,7 @@ class LoadingGate(Gate):
                 raise InputError("values is a function of position; pass its model as generator=")
             vector = checks.vector("values", values)
         else:
-            generator = as_generator(generator, None)
+            generator = as_generator(generator, 0.0, warn_of_zero=False)
             limits.require_at_most(
                 "the length of values", generator.size, limits.MAX_DIMENSION, "use a coarser grid"
             )

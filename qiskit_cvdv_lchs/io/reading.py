@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
@@ -61,8 +61,8 @@ def read_matrix(
         InputError: The file is missing, damaged or ambiguous, or holds no square matrix.
         OutOfReachError: The matrix is past a stated limit, or the memory at hand.
     """
-    text_options = (_delimiter(delimiter), decimal, encoding, header, labels)
-    return _read(Request(path_text(path), "matrix", variable, *text_options))
+    options = variable, delimiter, decimal, encoding, header, labels
+    return read_labelled(path, "matrix", *options)[0]
 
 
 def read_vector(
@@ -97,14 +97,31 @@ def read_vector(
         InputError: The file is missing, damaged or ambiguous, or holds no such vector.
         OutOfReachError: The vector is past a stated limit, or the memory at hand.
     """
+    options = variable, delimiter, decimal, encoding, header, labels
+    values: Array = read_labelled(path, "vector", *options, size)[0]
+    return values
+
+
+def read_labelled(
+    path: PathLike,
+    kind: Literal["matrix", "vector"],
+    variable: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    labels: bool | None = None,
+    size: int | None = None,
+) -> tuple[Any, list[str]]:
+    """Return a matrix or a vector, and its row labels if it has any."""
     size = None if size is None else whole_number("size", size)
     text_options = (_delimiter(delimiter), decimal, encoding, header, labels)
-    request = Request(path_text(path), "vector", variable, *text_options, size)
-    values: Array = _read(request)
+    request = Request(path_text(path), kind, variable, *text_options, size)
+    values, names = _read(request)
     if size is not None and values.size != size:
         remedy = "; if the first is a header, set the option header" * (values.size == size + 1)
         raise request.error(f"the vector has {values.size} entries, but {size} are needed{remedy}")
-    return values
+    return values, names
 
 
 def _delimiter(value: object) -> str | None:
@@ -136,11 +153,13 @@ def _check_options(request: Request) -> None:
             ) from None
 
 
-def _read(request: Request) -> Any:
+def _read(request: Request) -> tuple[Any, list[str]]:
     _check_options(request)
     try:
         with opened(request) as stream:
-            return _finished(_parse(stream, request), request)
+            found = _parse(stream, request)
+            names = next((names for table, names in request.labelled if table is found), [])
+            return _finished(found, request), names
     except MemoryError:
         raise OutOfReachError(
             f"{printable(request.path)}: reading it needs more memory than is available; "

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from qiskit_cvdv_lchs.errors import InputError, InputTypeError, LCHSError
@@ -59,6 +59,8 @@ class Request:
     size: int | None = None
     column: int | None = None
     """The column of a matrix that is the wanted vector, counted from 1."""
+    labelled: list[tuple[object, list[str]]] = field(default_factory=list, compare=False)
+    """Each table that was read for this call, with its row labels."""
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         """Return a one-line error that names the file and, where there is one, the line."""

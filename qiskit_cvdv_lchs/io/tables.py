@@ -50,7 +50,9 @@ def read_rows(rows: list[Row], request: Request) -> Array:
     header = _row_of_names(rows[:start], body, request)
     if request.kind == "vector" and request.header is None and request.size != len(body):
         _refuse_lost_entry(rows[:start], body, padded, request)
+    labels: list[str] = []
     if request.variable is not None:
+        labels = list(filter(is_word, _first_column(body)))
         aligned = header is not None and widths.get(header.line) == widths.get(body[0].line)
         body = _named_column(header, body, aligned, request)
     else:
@@ -65,6 +67,7 @@ def read_rows(rows: list[Row], request: Request) -> Array:
             _check_labels(body, request)
             if header is not None and request.kind == "matrix" and not request.labels:
                 body = in_order_of_rows(header, body, request)
+            labels = _first_column(body)
             body = [Row(row.line, row.cells[1:]) for row in body]
         elif gaps and request.kind == "matrix":
             refuse_blank_zeros(body, gaps, request)
@@ -77,7 +80,9 @@ def read_rows(rows: list[Row], request: Request) -> Array:
         # A bad cell near the top often explains the shape, and is the better message.
         to_numbers([Row(line, cells[:100]) for line, cells in body[:100]], request)
     request.check_shape(shape, remedy=_LAYOUT_REMEDY)
-    return to_numbers(body, request, doubt_points=request.delimiter == ";")
+    values = to_numbers(body, request, doubt_points=request.delimiter == ";")
+    request.labelled.append((values, labels[-len(body) :]))
+    return values
 
 
 def _refuse_octave_records(text: str, request: Request) -> None:

@@ -160,7 +160,7 @@ def _grid(result: Solution, shape: Sequence[int] | None, size: int) -> list[int]
     """Return the lengths of the axes that have more than one point."""
     if shape is None:
         # The gate's generator may hold a source as well.
-        shape = result._experiment.equation.components[0][1].shape
+        shape = result._experiment.equation.shape
     lengths = [checks.whole_number("shape", length) for length in np.atleast_1d(shape).tolist()]
     if math.prod(lengths) != size:
         raise InputError(f"shape {tuple(lengths)} does not hold the solution's {size} entries")

@@ -46,6 +46,16 @@ class Device:
     backend: Any
     sampler: Any = None
 
+    @property
+    def may_be_noisy(self) -> bool:
+        """Whether there is a backend, and it is no Aer simulator without a noise model."""
+        from qiskit_aer import AerSimulator
+
+        if isinstance(self.backend, AerSimulator):
+            noise = self.backend.options.noise_model
+            return not (noise is None or noise.is_ideal())
+        return self.backend is not None
+
     def require_room(self, num_qubits: int) -> None:
         """Refuse a circuit that is wider than the backend."""
         available = None if self.backend is None else self.backend.num_qubits
@@ -107,8 +117,7 @@ def as_device(backend: Any, *, has_qumode: bool, sampled: bool, with_noise: bool
     from qiskit_aer import AerSimulator
 
     if isinstance(backend, AerSimulator):
-        noise = backend.options.noise_model
-        imitates = backend.coupling_map is not None or not (noise is None or noise.is_ideal())
+        imitates = backend.coupling_map is not None or Device(backend).may_be_noisy
         return Device(backend) if imitates and sampled and not (has_qumode or with_noise) else None
     if not isinstance(backend, BackendV2 | BaseSamplerV2):
         kind = InputError if isinstance(backend, str) else InputTypeError

@@ -158,3 +158,15 @@ def test_file_names_stay_text_in_the_summary(command):
     Path("A.csv").rename(name)
     run = command("solve --initial u0.csv --time 1 --matrix", name)
     assert r"a\x1b[2J\n$x$.csv" in run.out.splitlines()[0]
+
+
+@pytest.mark.parametrize("more", ["", " --variable initial=u0"])
+def test_a_start_with_the_matrixs_labels_in_another_order_is_refused(command, more):
+    Path("K.csv").write_text(",a,b,c\na,1,.8,0\nb,0,.4,-.2\nc,.1,0,2\n")
+    line = "solve --matrix K.csv --initial s.csv --time 1 --backend branches" + more
+    Path("s.csv").write_text("name,u0\nc,.5\na,1\nb,-2\n")
+    run = command(line)
+    assert run.status == 2
+    assert "in another order" in run.err
+    Path("s.csv").write_text("name,u0\na,1\nb,-2\nc,.5\n")
+    assert command(line).status == 0
