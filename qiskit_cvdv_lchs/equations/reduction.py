@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from qiskit_cvdv_lchs.equations.sectors import count_below, evolved, factored, sector_vertex
-from qiskit_cvdv_lchs.support.arrays import Array, spectral_norm
+from qiskit_cvdv_lchs.equations.enclosure import bandwidth, enclose
+from qiskit_cvdv_lchs.equations.sectors import count_below, evolved, factored
+from qiskit_cvdv_lchs.support.arrays import Array
 from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 
 MAX_ROWS = 2**16 + 1
@@ -27,6 +27,8 @@ LEAST_ACTION = 200.0
 
 # Modes are kept up to this much damping above the sector's vertex.
 _LIVE_WIDTH = 24.0
+# A drift puts the vertex below the least damping, by about this much at most if it is to work.
+_DRIFT_ALLOWANCE = 12.0
 _SPARE_MODES, _MAX_MODES = 6, 256
 _SHIFT, _ITERATIONS = 10.0, 24
 # Rows times bandwidth times modes. This much takes about half a minute.
@@ -34,7 +36,6 @@ _MAX_WORK = 2**29
 _NEW_DIRECTION = 1e-7
 # A complex normal number is under 1/10 with a probability of 1/100, and six are with 1e-12.
 _TRIALS, _MARGIN = 6, 10.0
-_MAX_CONSTANTS = 16
 
 
 class Reduction(NamedTuple):
@@ -44,7 +45,7 @@ class Reduction(NamedTuple):
         basis: Z, with orthonormal columns.
         exponent: Z†MZ.
         error: A bound on the spectral distance of the two, wrong with a probability of 1e-12.
-        norm: A sure lower bound on ‖exp(−M)‖₂.
+        norm: A lower bound on ‖exp(−M)‖₂ that rests on no random vector.
     """
 
     basis: Array
@@ -74,8 +75,14 @@ def _remembered(kind: str, data: bytes, indices: bytes, starts: bytes) -> Reduct
     size = len(arrays[1]) - 1
     matrix = sparse.csr_array((np.frombuffer(data, kind).copy(), *arrays), shape=(size, size))
     seed = int.from_bytes(hashlib.sha256(data).digest()[:16], "big")
+    random = np.random.default_rng(seed)
     try:
-        return _reduction(matrix, np.random.default_rng(seed))
+        found = [_reduction(matrix, random)]
+        # An absorbing state is to the adjoint what a source is to M.
+        adjoint = sparse.csr_array(matrix.conj().T)
+        if np.any(np.diff(adjoint.indptr) == 0) and (model := _reduction(adjoint, random)):
+            found.append(model._replace(exponent=model.exponent.conj().T))
+        return min(filter(None, found), key=lambda each: each.error, default=None)
     # SuperLU's word for a singular matrix.
     except RuntimeError:
         return None
@@ -83,39 +90,27 @@ def _remembered(kind: str, data: bytes, indices: bytes, starts: bytes) -> Reduct
 
 def _reduction(matrix: sparse.csr_array, random: np.random.Generator) -> Reduction | None:
     size = matrix.shape[0]
-    # An empty row keeps its entry constant, so that its column is a source.
-    constant = np.diff(matrix.indptr) == 0
-    constant &= constant.sum() <= _MAX_CONSTANTS
-    free = sparse.csr_array(matrix @ sparse.diags_array(1.0 * ~constant))
-    work = size * _bandwidth(free)
-    if work * _SPARE_MODES > _MAX_WORK or (vertex := sector_vertex(free)) is None:
+    work = size * bandwidth(matrix)
+    if work * _SPARE_MODES > _MAX_WORK or not (sector := enclose(matrix)):
         return None
-    count = count_below((free + free.conj().T) / 2, max(2 * vertex, 0) + _LIVE_WIDTH) + _SPARE_MODES
+    least = max(sector.inner_vertex, min(sector.inner_vertex + _DRIFT_ALLOWANCE, 0))
+    count = count_below(sector.damping, least + _LIVE_WIDTH) + _SPARE_MODES
     if count > min(_MAX_MODES, _MAX_WORK // work, size // 8):
         return None
-    basis = _slow_span(matrix, vertex, random.normal(size=(size, count)))
+    basis = _slow_span(matrix, sector.inner_vertex, random.normal(size=(size, count)))
     model = Reduction(basis, basis.conj().T @ (matrix @ basis), math.inf, 0.0)
-    if not np.isfinite(evolution := matrix_exponential(-model.exponent)).all():
+    with np.errstate(all="ignore"):
+        evolution = matrix_exponential(-model.exponent)
+    if not np.abs(evolution).max() < 1e150:
         return None
 
     trials = random.normal(size=(size, 2 * _TRIALS)).view(complex) / math.sqrt(2)
     strongest = basis @ linalg.svd(evolution)[2][0].conj()
-    shear, distortion = _without_sources(matrix, constant)
-    images, slack = evolved(matrix, vertex - shear, np.c_[trials, strongest])
-    # Each solve is exact for a matrix that differs from M by its rounding.
-    rounding = 4 * np.finfo(float).eps * abs(free).sum(axis=1).max() * spectral_norm(evolution)
-    slack = float(distortion * slack + rounding)
+    images, rational, rounding = evolved(matrix, sector.vertex, np.c_[trials, strongest])
+    rational *= sector.distortion
     missed = np.linalg.norm(images[:, :-1] - model.apply(trials), axis=0).max()
-    norm = float(np.linalg.norm(images[:, -1])) - slack
-    return model._replace(error=_MARGIN * float(missed) + slack, norm=max(norm, 0.0))
-
-
-def _bandwidth(matrix: sparse.csr_array) -> int:
-    """Return the bandwidth in a good numbering, which tells what a factorisation will take."""
-    pattern = sparse.csr_array(abs(matrix) + abs(matrix).T)
-    places = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
-    rows, columns = pattern.nonzero()
-    return int(np.abs(places[rows] - places[columns]).max(initial=1))
+    norm = float(np.linalg.norm(images[:, -1])) - rational - rounding
+    return model._replace(error=_MARGIN * float(missed + rounding) + rational, norm=max(norm, 0.0))
 
 
 def _slow_span(matrix: sparse.csr_array, vertex: float, start: Array) -> Array:
@@ -130,16 +125,3 @@ def _slow_span(matrix: sparse.csr_array, vertex: float, start: Array) -> Array:
         spans.append(span)
     directions, sizes, _ = linalg.svd(np.hstack(spans), full_matrices=False)
     return np.asarray(directions[:, sizes > _NEW_DIRECTION])
-
-
-def _without_sources(matrix: sparse.csr_array, constant: Array) -> tuple[float, float]:
-    """Return how far the sources move the sector's vertex, and the factor that this costs.
-
-    A boundary value is a huge entry of its column C. But M is similar, by the shear I + V with
-    V = −(M + 1)⁻¹C, to the matrix that has −V in those columns, and V is as small as u itself.
-    """
-    if not constant.any():
-        return 0.0, 1.0
-    columns = matrix[:, np.flatnonzero(constant)].toarray()
-    length = spectral_norm(factored(matrix + sparse.eye_array(len(constant))).solve(columns))
-    return length / math.sqrt(2), (1 + length) ** 2

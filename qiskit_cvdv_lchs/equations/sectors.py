@@ -19,7 +19,8 @@ from scipy.sparse.linalg import splu
 from qiskit_cvdv_lchs.support.arrays import Array
 
 _CROUZEIX = 1 + math.sqrt(2)
-_VERTICES = (256.0, 128.0, 64.0, 32.0, 16.0, 8.0, 4.0, 2.0, -0.25, -1.0, -2.0, -4.0, -8.0, -12.0)
+# Within these, the square of exp(−a) is a floating-point number.
+_MAX_VERTEX, _VERTEX_STEP = 320.0, 0.5
 _FIT_TOLERANCE = 1e-11
 
 
@@ -40,18 +41,22 @@ def count_below(hermitian: sparse.sparray, level: float) -> int:
 
 
 def sector_vertex(matrix: sparse.sparray) -> float | None:
-    """Return a round a with L ± H − a both positive, or None if it would be far below 0."""
+    """Return nearly the largest a with L ± H − a both positive, or None if it is far below 0."""
     # The Hermitian parts of (1 ± i)M are L ∓ H, which for a real M have one spectrum.
     turns = (1 + 1j, 1 - 1j) if np.iscomplexobj(matrix) else (1 + 1j,)
     tilted = [(turn * matrix + (turn * matrix).conj().T) / 2 for turn in turns]
-    low, high = 0, len(_VERTICES)
-    while low < high:
-        middle = (low + high) // 2
-        if any(count_below(each, _VERTICES[middle]) for each in tilted):
-            low = middle + 1
-        else:
-            high = middle
-    return _VERTICES[low] if low < len(_VERTICES) else None
+
+    def holds(vertex: float) -> bool:
+        return not any(count_below(each, vertex) for each in tilted)
+
+    low, high = -_MAX_VERTEX, _MAX_VERTEX
+    if not holds(low):
+        return None
+    while high - low > _VERTEX_STEP:
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    # A step further down is clear of the factorisation's rounding.
+    return low - _VERTEX_STEP / 4
 
 
 def _edges(count: int) -> Array:
@@ -77,13 +82,23 @@ def _partial_fractions() -> tuple[Array, Array, float]:
     return poles, residues, 1.1 * float(error)
 
 
-def evolved(matrix: sparse.sparray, vertex: float, vectors: Array) -> tuple[Array, float]:
-    """Return r(M) times the vectors, and a bound on ‖r(M) − exp(−M)‖₂ given the sector's vertex."""
+def evolved(matrix: sparse.sparray, vertex: float, vectors: Array) -> tuple[Array, float, float]:
+    """Return r(M) times the vectors, given the sector's vertex.
+
+    With it come a bound on ‖r(M) − exp(−M)‖₂, and an allowance for the rounding in any column.
+    """
     poles, residues, error = _partial_fractions()
     identity, total = sparse.eye_array(matrix.shape[0]), np.zeros(vectors.shape, dtype=complex)
-    for pole, residue in zip(poles, residues, strict=True):
-        total += residue * factored(matrix - (vertex + pole) * identity).solve(vectors + 0j)
-    return math.exp(-vertex) * total, math.exp(-vertex) * _CROUZEIX * error
+    rounding = np.zeros(vectors.shape[1])
+    for pole, residue in zip(vertex + poles, residues, strict=True):
+        factors = factored(matrix - pole * identity)
+        solved = factors.solve(vectors + 0j)
+        # One step of refinement leaves less rounding than it finds.
+        correction = factors.solve(vectors + pole * solved - matrix @ solved)
+        total += residue * (solved + correction)
+        rounding += abs(residue) * np.linalg.norm(correction, axis=0)
+    unit = math.exp(-vertex)
+    return unit * total, unit * _CROUZEIX * error, unit * float(rounding.max())
 
 
 def factored(matrix: sparse.sparray) -> Any:

@@ -20,6 +20,7 @@ from qiskit_cvdv_lchs.kernels.options import AnyKernel, KernelFit
 from qiskit_cvdv_lchs.planning.thresholds import DEAR_UNALIGNED_COST, LEAST_SUCCESS, STIFF_ACTION
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.routes.base import ROUTES, RouteRequest
+from qiskit_cvdv_lchs.routes.subspace import REDUCTION_SHARE
 from qiskit_cvdv_lchs.support.limits import MAX_DIMENSION
 
 _LEAVE_OUT = "leave synthesis out"
@@ -47,6 +48,10 @@ def _size_hint(problem: Problem) -> str:
     generator = problem.generator
     if generator.size <= DIAGONALISABLE_SIZE or problem.action < STIFF_ACTION:
         return ""
+    if (model := generator.reduced(problem.time)) and model.norm:
+        least = 1.2 * model.error / (REDUCTION_SHARE * model.norm)
+        if problem.tolerance < least < 0.5:
+            return f". The slow modes of this matrix serve a tolerance of {least:.2g} or more"
     return (
         f". Above {DIAGONALISABLE_SIZE - 1:,} rows, stiffness is free only where few modes survive "
         f"and are found: up to {MAX_ROWS - 1:,} rows, or {MAX_DIMENSION:,} points on each axis of "

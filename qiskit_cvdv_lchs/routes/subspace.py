@@ -15,9 +15,10 @@ from scipy import linalg
 
 from qiskit_cvdv_lchs.circuits.frames import BasisStatesFrame, ChainFrame, Place
 from qiskit_cvdv_lchs.circuits.isometry_chain import isometry_chain
+from qiskit_cvdv_lchs.equations.generator import DIAGONALISABLE_SIZE
 from qiskit_cvdv_lchs.equations.operators import MatrixGenerator
 from qiskit_cvdv_lchs.equations.problem import Problem
-from qiskit_cvdv_lchs.equations.reduction import Reduction
+from qiskit_cvdv_lchs.equations.reduction import MAX_ROWS, Reduction
 from qiskit_cvdv_lchs.errors import OutOfReachError
 from qiskit_cvdv_lchs.routes.base import Route, RouteRequest, register_route
 from qiskit_cvdv_lchs.routes.splitting import Splitting
@@ -35,12 +36,12 @@ from qiskit_cvdv_lchs.support.exponential import matrix_exponential
 
 # Shares of the error budget: the restriction, the chain (which enters twice), the small problem.
 _RESTRICTION_SHARE, _CHAIN_SHARE, _INNER_SHARE = 0.15, 0.05, 0.5
-_REDUCTION_SHARE = 0.05
+REDUCTION_SHARE = 0.15
 # Directions that the left modes add to the right ones are kept down to these sizes, in turn.
 _CUTS = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8)
 # The restricted tL can have directions far stiffer than any live mode. Its eigenvalues are capped
-# at the first of these widths that the error allows: what Aer can hold, and what branches can.
-_WIDTHS = (50.0, 400.0, math.inf)
+# at the first of these widths that the error allows: Aer holds the first two, and branches all.
+_WIDTHS = (50.0, 80.0, 130.0, 220.0, 400.0, math.inf)
 _LEAST_QUBITS, _LEAST_WIDTH = 5, 40.0
 _LEAST_COST = 500
 
@@ -63,6 +64,11 @@ class SubspaceRoute(Route):
 
     def require_reach(self, request: RouteRequest) -> None:
         if request.any_time or not request.generator.reduced(request.problem.time):
+            if not request.any_time and DIAGONALISABLE_SIZE < request.generator.size <= MAX_ROWS:
+                raise OutOfReachError(
+                    "the slow modes of this matrix were not found: it is not stiff, too many "
+                    "survive, or it oscillates more than it damps; leave synthesis out"
+                )
             require_dense_constant(request, self.name)
         low, high = request.problem.interval
         if request.generator.num_qubits < _LEAST_QUBITS or high - low < _LEAST_WIDTH:
@@ -117,8 +123,8 @@ class SubspaceRoute(Route):
 def _reduced_request(request: RouteRequest, model: Reduction) -> RouteRequest:
     """Return the same request for the reduced matrix."""
     problem = request.problem
-    if model.error > _REDUCTION_SHARE * problem.budget:
-        least = model.error / (_REDUCTION_SHARE * problem.norm)
+    if model.error > REDUCTION_SHARE * problem.budget:
+        least = model.error / (REDUCTION_SHARE * problem.norm)
         raise OutOfReachError(
             f"the slow modes of this matrix serve only a tolerance above {least:.1g}; raise it, or "
             "use a coarser grid"

@@ -122,3 +122,9 @@ def test_a_foreign_or_damaged_report_is_refused(change, words, tmp_path):
     (tmp_path / "report.json").write_text(json.dumps(json.loads(STORED.read_text()) | change))
     with pytest.raises(InputError, match=words):
         Report.load(tmp_path / "report.json")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_basis_input_that_decays_to_nearly_nothing_overflows_no_figure():
+    report = LCHSGate(np.diag([1.0, 400.0]), 1.0).report()
+    assert report["errors"]["worst_infidelity"] <= 1e-20

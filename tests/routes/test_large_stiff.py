@@ -24,10 +24,22 @@ def with_constant(matrix, column):
     return sparse.csr_array(np.block([[matrix, column[:, None]], [np.zeros(len(column) + 1)]]))
 
 
+def with_identity_ends(matrix):
+    matrix[[0, -1]] = np.eye(len(matrix))[[0, -1]]
+    return sparse.csr_array(matrix)
+
+
 EXPONENTS = {
     "drift": 0.2 * drifting(300).to_sparse(),
     "growth": 0.2 * drifting(300, reaction=20).to_sparse(),
     "decay": 0.2 * drifting(300, reaction=-100).to_sparse(),
+    "long": 10 * rod(300).to_sparse(),
+    "strong growth": 0.5 * drifting(300, reaction=60).to_sparse(),
+    "lumped masses": 0.02
+    * sparse.diags_array(1 + 3 * (np.arange(300) % 2.0))
+    @ rod(300).to_sparse(),
+    "identity rows": 0.02 * with_identity_ends(rod(300).to_matrix()),
+    "absorbing state": with_constant(0.01 * rod(300).to_matrix(), -906.01 * np.eye(300)[0]).T,
     "complex": (0.01 + 0.004j) * rod(300).to_sparse(),
     "fourth order": 0.01 * 301**2 * fourth_order(300),
     "plate": 0.3 * 19**2 * with_inclusion(18),
@@ -46,7 +58,7 @@ def test_a_reduction_is_within_its_error_which_is_small(name):
 
 def test_the_rational_evolution_keeps_its_bound_on_a_defective_matrix():
     matrix = sparse.csr_array(np.diag(np.repeat([0.0, 3.0, 40.0], 4)) + np.eye(12, k=1))
-    images, bound = evolved(matrix, sector_vertex(matrix), np.eye(12))
+    images, bound, _ = evolved(matrix, sector_vertex(matrix), np.eye(12))
     assert np.linalg.norm(images - expm(-matrix.toarray()), 2) <= bound <= 1e-9
 
 
