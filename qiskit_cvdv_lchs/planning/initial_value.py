@@ -31,6 +31,7 @@ from qiskit_cvdv_lchs.planning.thresholds import LEAST_TOLERANCE, LONG_AXIS, RET
 from qiskit_cvdv_lchs.registers.plan import Plan
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, vector_norm
+from qiskit_cvdv_lchs.support.threads import SMALL_SIZE, one_thread
 
 LOADING_SHARE = 0.02
 """The share of the tolerance that loading the start may take. Its gates grow with the logarithm of
@@ -164,7 +165,8 @@ class InitialValueProblem:
         problem = self.problem
         if isinstance(self.choices.kernel, Kernel):
             return self.choices.plan(problem), None
-        needed = self.needed_tolerance
+        with one_thread(problem.generator.size <= SMALL_SIZE):
+            needed = self.needed_tolerance
         tolerance = min(problem.tolerance, max(min(needed, at_most), LEAST_TOLERANCE))
         while True:
             try:

@@ -28,6 +28,7 @@ from qiskit_cvdv_lchs.planning.given_kernel import (
 from qiskit_cvdv_lchs.planning.search import Search
 from qiskit_cvdv_lchs.planning.thresholds import DEAR_SUBSTITUTE
 from qiskit_cvdv_lchs.registers.plan import Plan
+from qiskit_cvdv_lchs.support.threads import SMALL_SIZE, one_thread
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def plan_in_scope(
     shared: Kernel | None = None,
 ) -> Plan:
     """Do the work of `make_plan`, among the given routes and schemes."""
-    with advised(problem, scope, kernel):
+    with advised(problem, scope, kernel), one_thread(problem.generator.size <= SMALL_SIZE):
         if any_time:
             return plan_for_any_time(problem, kernel, scope)
         if isinstance(kernel, Kernel):

@@ -13,6 +13,7 @@ from qiskit_cvdv_lchs.kernels.ecd.growth import Growth, Trial
 from qiskit_cvdv_lchs.kernels.sampling import Span, squeezed_state
 from qiskit_cvdv_lchs.support import limits
 from qiskit_cvdv_lchs.support.arrays import Array, frozen
+from qiskit_cvdv_lchs.support.threads import one_thread
 
 MAX_LAYERS = 64
 
@@ -54,6 +55,7 @@ def ecd_sequence(
 
 # The report and the circuit each ask for the same sequence.
 @lru_cache(maxsize=32)
+@one_thread()
 def _search(
     data: bytes, squeezing: float, cutoff: int, distance: float, layers: int | None, seed: int
 ) -> Sequence:

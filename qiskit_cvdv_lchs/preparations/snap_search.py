@@ -19,6 +19,7 @@ from qiskit_cvdv_lchs.kernels.fock import position_basis, real_times
 from qiskit_cvdv_lchs.support.arrays import Array, frozen
 from qiskit_cvdv_lchs.support.checks import real_number, vector, whole_number
 from qiskit_cvdv_lchs.support.limits import MAX_FOCK_CUTOFF, require_at_most, require_memory
+from qiskit_cvdv_lchs.support.threads import one_thread
 
 _MAX_AMPLITUDES = 256
 _MAX_LAYERS = 256
@@ -73,6 +74,7 @@ class SnapSequence:
         )
 
 
+@one_thread()
 def snap_sequence(
     amplitudes: ArrayLike,
     fock_cutoff: int,

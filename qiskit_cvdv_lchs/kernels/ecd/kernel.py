@@ -25,6 +25,7 @@ from qiskit_cvdv_lchs.kernels.oscillator.pairing import rounding_allowance
 from qiskit_cvdv_lchs.kernels.quadrature import QuadratureKernel
 from qiskit_cvdv_lchs.support import checks, limits
 from qiskit_cvdv_lchs.support.arrays import Array, Interval, frozen
+from qiskit_cvdv_lchs.support.threads import one_thread
 
 # Qiskit takes a gate on one or two qubits for a qubit gate, and merges it with its neighbours.
 _LEAST_CUTOFF = 8
@@ -255,6 +256,7 @@ def _kernel_of(trial: Trial, scale: float, caps: Caps) -> ECDKernel:
 
 
 @lru_cache(maxsize=128)
+@one_thread()
 def _fit_from_zero(width: float, tolerance: float, most_gates: int, caps: Caps) -> ECDKernel:
     if not width:
         return _kernel_of(NO_GATES._replace(point=0 * NO_GATES.point), 1.0, caps)

@@ -26,6 +26,7 @@ from qiskit_cvdv_lchs.kernels.sampling import MAX_BRANCH_CUTOFF
 from qiskit_cvdv_lchs.support.arrays import Interval, qubits_for
 from qiskit_cvdv_lchs.support.checks import one_of, real_number, whole_number
 from qiskit_cvdv_lchs.support.limits import MAX_COEFFICIENTS, MAX_FOCK_CUTOFF
+from qiskit_cvdv_lchs.support.threads import one_thread
 
 MIN_TOLERANCE = 1e-12
 """The rounding floor of a certificate."""
@@ -115,6 +116,7 @@ def _vacuum_suffices(request: _Request) -> bool:
     return width == 0 or 1.05 * width + rounding_allowance(1.0) <= request.tolerance
 
 
+@one_thread()
 def fit_interval(
     interval: Interval,
     tolerance: float,

@@ -17,6 +17,7 @@ from scipy import linalg
 from qiskit_cvdv_lchs.equations.stencil import Axis
 from qiskit_cvdv_lchs.routes.short_chain import Hops
 from qiskit_cvdv_lchs.support.arrays import Array, frozen, spectral_norm
+from qiskit_cvdv_lchs.support.threads import one_thread
 
 _MAX_ITERATIONS = 60
 # The normal equations hold only rounding below this.
@@ -161,6 +162,7 @@ def _tilted_strang(exponent: Array, steps: int) -> Array:
 
 
 @lru_cache(maxsize=256)
+@one_thread()
 def fitted_layers(chain: Axis, steps: int, aim: float, stiffness: float) -> Layers:
     """Return 2·steps + 1 layers whose product is within `aim` of exp(−chain), or comes near.
 
