@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import subprocess
@@ -157,6 +158,10 @@ class TestAsAProcess:
         line = [*MODULE, "compile", "--matrix", str(pipe), "--time", "1"]
         # Opening the pipe returns once the command has opened it too, and is waiting for data.
         with subprocess.Popen(line, stderr=subprocess.PIPE) as process, open(pipe, "w"):
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[1] == b"cvdv-lchs: interrupted\n"
+            # Python holds a signal that comes just before a blocking read, until the next one.
+            for _ in range(6):
+                process.send_signal(signal.SIGINT)
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(timeout=10)
+            assert process.communicate(timeout=10)[1] == b"cvdv-lchs: interrupted\n"
         assert process.returncode == 130
