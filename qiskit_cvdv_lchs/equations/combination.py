@@ -119,10 +119,6 @@ class Driven(Combination):
         ones = np.ones(len(moments))
         return np.transpose([ones if s is None else s.values(moments) for s in self._signals])
 
-    def matrix_at(self, time: float) -> Array:
-        """Return A(t)."""
-        return np.tensordot(self._weights(np.array([time]))[0], self._matrices, axes=1)
-
     def action(self, time: float) -> float:
         return sum(
             part.norm_bound * (time if signal is None else signal.area_bound(time))

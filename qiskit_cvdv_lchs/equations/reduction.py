@@ -44,19 +44,20 @@ class Reduction(NamedTuple):
     Attributes:
         basis: Z, with orthonormal columns.
         exponent: Z†MZ.
+        evolution: exp(−Z†MZ).
         error: A bound on the spectral distance of the two, wrong with a probability of 1e-12.
         norm: A lower bound on ‖exp(−M)‖₂ that rests on no random vector.
     """
 
     basis: Array
     exponent: Array
+    evolution: Array
     error: float
     norm: float
 
     def apply(self, vectors: Array) -> Array:
         """Return the reduced evolution of a vector, or of columns."""
-        inside = matrix_exponential(-self.exponent) @ (self.basis.conj().T @ vectors)
-        return np.asarray(self.basis @ inside)
+        return np.asarray(self.basis @ (self.evolution @ (self.basis.conj().T @ vectors)))
 
 
 def reduced(matrix: sparse.csr_array) -> Reduction | None:
@@ -81,7 +82,9 @@ def _remembered(kind: str, data: bytes, indices: bytes, starts: bytes) -> Reduct
         # An absorbing state is to the adjoint what a source is to M.
         adjoint = sparse.csr_array(matrix.conj().T)
         if np.any(np.diff(adjoint.indptr) == 0) and (model := _reduction(adjoint, random)):
-            found.append(model._replace(exponent=model.exponent.conj().T))
+            found.append(
+                model._replace(exponent=model.exponent.conj().T, evolution=model.evolution.conj().T)
+            )
         return min(filter(None, found), key=lambda each: each.error, default=None)
     # SuperLU's word for a singular matrix.
     except RuntimeError:
@@ -98,11 +101,12 @@ def _reduction(matrix: sparse.csr_array, random: np.random.Generator) -> Reducti
     if count > min(_MAX_MODES, _MAX_WORK // work, size // 8):
         return None
     basis = _slow_span(matrix, sector.inner_vertex, random.normal(size=(size, count)))
-    model = Reduction(basis, basis.conj().T @ (matrix @ basis), math.inf, 0.0)
+    exponent = basis.conj().T @ (matrix @ basis)
     with np.errstate(all="ignore"):
-        evolution = matrix_exponential(-model.exponent)
+        evolution = matrix_exponential(-exponent)
     if not np.abs(evolution).max() < 1e150:
         return None
+    model = Reduction(basis, exponent, evolution, math.inf, 0.0)
 
     trials = random.normal(size=(size, 2 * _TRIALS)).view(complex) / math.sqrt(2)
     strongest = basis @ linalg.svd(evolution)[2][0].conj()

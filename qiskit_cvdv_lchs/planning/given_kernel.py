@@ -166,10 +166,8 @@ def _formula_for(
     exact_block = cache(lambda: accuracy.exact_block(problem, formulas[0], *branches))
 
     def added_error(formula: Formula) -> float:
-        if formula.splitting.signals:
-            return accuracy.imaginary_time_error(problem, formula)
-        if formula.scheme.complex_steps:
-            # It is here only because the kernel covers its frequencies.
+        # A formula of complex steps is here only because the kernel covers its frequencies.
+        if formula.splitting.signals or formula.scheme.complex_steps:
             return accuracy.imaginary_time_error(problem, formula)
         bound = accuracy.trotter_bound(problem, kernel, formula)
         measurable = accuracy.can_measure(problem, formula, accuracy.num_branches(kernel))

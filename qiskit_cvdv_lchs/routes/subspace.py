@@ -63,13 +63,13 @@ class SubspaceRoute(Route):
         return math.inf if symmetric else _LEAST_COST
 
     def require_reach(self, request: RouteRequest) -> None:
-        if request.any_time or not request.generator.reduced(request.problem.time):
-            if not request.any_time and DIAGONALISABLE_SIZE < request.generator.size <= MAX_ROWS:
-                raise OutOfReachError(
-                    "the slow modes of this matrix were not found: it is not stiff, too many "
-                    "survive, or it oscillates more than it damps; leave synthesis out"
-                )
+        if request.any_time or not DIAGONALISABLE_SIZE < request.generator.size <= MAX_ROWS:
             require_dense_constant(request, self.name)
+        elif not request.generator.reduced(request.problem.time):
+            raise OutOfReachError(
+                "the slow modes of this matrix were not found: it is not stiff, too many "
+                "survive, or it oscillates more than it damps; leave synthesis out"
+            )
         low, high = request.problem.interval
         if request.generator.num_qubits < _LEAST_QUBITS or high - low < _LEAST_WIDTH:
             raise OutOfReachError(
@@ -180,5 +180,5 @@ def _distance_on_register(
         return distance(problem, inside @ evolution @ inside.conj().T) + leak
     # The difference has a low rank, and is measured on the span of both bases.
     both = linalg.qr(np.c_[inside, model.basis], mode="economic")[1]
-    difference = linalg.block_diag(evolution, -matrix_exponential(-model.exponent))
+    difference = linalg.block_diag(evolution, -model.evolution)
     return spectral_norm(both @ difference @ both.conj().T) + model.error + leak
